@@ -1,0 +1,3 @@
+"""Differentially private confidence intervals for proportions from stratified surveys."""
+
+__version__ = "1.0.0"

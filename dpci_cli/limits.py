@@ -1,0 +1,11 @@
+"""The largest inputs accepted. docs/files.md lists them for users."""
+
+STRATA = 1_000_000
+GROUPS = 10_000
+CELLS = 5_000_000  # strata times the groups that cut across them
+ROWS = 4_000_000_000  # keeps every integer query inside 64 bits
+POPULATION = 10**15  # whole numbers are exact in a float up to here
+LINE_BYTES = 4 * 2**20
+TITLE_LINES = 100
+DISTINCT_VALUES = 10_000  # remembered for a column; beyond this they are counted but not listed
+WORKBOOK_BYTES = 2**30  # unpacked; a sheet is held in memory

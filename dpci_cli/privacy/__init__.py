@@ -1,0 +1,1 @@
+"""Budgets, integer queries, the noise source and the ledger."""

@@ -1,0 +1,1 @@
+"""Files, conditions and strata tables in; Design and Counts out."""
