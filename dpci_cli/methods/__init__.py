@@ -1,0 +1,25 @@
+"""One module a method, and the registry that --method reads. Nothing here does I/O."""
+
+from dpci_cli.errors import InputError, suggestion
+from dpci_cli.methods import joint, joint_priv, popnz, strnz, strnz_priv
+from dpci_cli.methods.base import Method
+
+METHODS = {
+    method.name: method
+    for method in (
+        strnz.METHOD,
+        popnz.METHOD,
+        strnz_priv.METHOD,
+        joint.METHOD,
+        joint_priv.METHOD,
+    )
+}
+
+
+def find_method(name: str) -> Method:
+    for method in METHODS.values():
+        if name.strip().casefold() in (method.name, (method.paper_name or method.name).casefold()):
+            return method
+    raise InputError(
+        f"Unknown --method '{name}'.{suggestion(name, METHODS)} Choose from {', '.join(METHODS)}."
+    )

@@ -1,0 +1,137 @@
+"""`joint-priv`: noisy sizes buy public weights, and those weights give population-level totals.
+
+Neighbours differ by one added or removed person. Round 1 asks each stratum's size (sensitivity 1).
+Round 2 is `joint`'s round with a yes/no table in place of the total, under weights that depend on N_h
+and round 1 alone. The person is in one stratum and at most one cell of each table, and takes at most the
+whole of that round's budget. The two budgets are fixed beforehand and sum to rho, so the rounds compose.
+
+A substitution within a stratum leaves round 1 alone. In round 2 it changes two cells of a table, not
+one, which at most doubles the squared move. It therefore costs at most 2 rho.
+"""
+
+from fractions import Fraction
+
+import numpy as np
+
+from dpci_cli.methods import cells
+from dpci_cli.methods.base import (
+    Answers,
+    Estimates,
+    Forecast,
+    Intervals,
+    Method,
+    Options,
+    pooled,
+    sampling_variance,
+    totals,
+)
+from dpci_cli.methods.noisy_weights import NoisyWeights
+from dpci_cli.methods.score import NoiseCurve, is_lost, ratio_of, score, shrink, with_heavy_row, withhold
+from dpci_cli.privacy.budget import ADD_REMOVE
+from dpci_cli.privacy.query import Noise, Noisy, ask, each_stratum, unspent_share, weighted_spread
+from dpci_cli.survey.design import Counts, Design, Floats
+
+
+def shares(design: Design, options: Options) -> tuple[Fraction, float, float]:
+    """Round 1's share of rho, then the shares of round 2 for the totals and for their variance."""
+    if len(design.population) == 1:  # its size only refines the finite population correction
+        on_sizes, on_totals, on_variance = 0.03, 0.999, 0.001
+    elif options.per_stratum:
+        on_sizes, on_totals, on_variance = 0.4, 0.3, 0.04
+    else:
+        on_sizes, on_totals, on_variance = 0.45, 0.88, 0.12
+    return Fraction(1 - options.split if options.split else on_sizes), on_totals, on_variance
+
+
+def measure(counts: Counts, design: Design, options: Options, noise: Noise) -> Answers:
+    on_sizes, on_totals, on_variance = shares(design, options)
+    (size,) = ask([each_stratum(counts.sample, 1.0)], options.rho * on_sizes, noise)
+
+    noisy = NoisyWeights.of(size, design.population)
+    squared = noisy.weight**2
+    terms = {"table": cells.table(counts, noisy.weight, on_totals, design, cells=1)}
+    if design.subpopulation:
+        terms["squares"] = cells.table(counts, squared * noisy.worst, on_variance, design, cells=1)
+    else:
+        # Charge all variation at the between-strata scale, then correct the part that lies within strata.
+        yes, no, correction = counts.yes[:, 0], counts.no[:, 0], squared * (noisy.unsampled - noisy.error)
+        terms["squares"] = cells.table(counts, squared * noisy.error, on_variance / 2, design, cells=1)
+        terms["within"] = weighted_spread(yes, no, correction, on_variance / 2, design)
+        if options.per_stratum:
+            terms["strata"] = each_stratum(np.stack([yes, no], axis=1), unspent_share(list(terms.values())))
+    answers = ask(list(terms.values()), options.rho * (1 - on_sizes), noise)
+    return {"size": size, **dict(zip(terms, answers, strict=True))}
+
+
+def estimate(answers: Answers, design: Design, options: Options, z: float) -> Estimates:
+    noisy = NoisyWeights.of(answers["size"], design.population)
+    unseen = Noisy(totals(noisy.unseen, design), totals(noisy.unseen_variance(design.population, z), design))
+    if design.subpopulation:
+        return Estimates(cells.group_intervals(answers, noisy.weight * noisy.worst, design, z, unseen))
+
+    main = cells.Table.of(answers["table"])
+    proportion, size = ratio_of(main.yes, main.no)
+    spread = size * proportion * (1 - proportion)
+    usual, largest = cells.rates(noisy.weight * noisy.worst, design)
+    sampling_alone, _ = cells.rates(noisy.weight * noisy.unsampled, design)
+    squares, within = cells.Table.of(answers["squares"]).squares_about(proportion), answers["within"]
+    variance = Noisy(squares.value + pooled(within.value), squares.variance + pooled(within.variance))
+    sampling = shrink(variance, usual * spread, largest * spread)
+    sampling = with_heavy_row(sampling, sampling_alone * spread, largest)
+    noise = main.variance + unseen.variance
+    intervals = score(
+        proportion, size, sampling, usual * size, NoiseCurve(noise, 0.0, noise), z, unseen.value
+    )
+
+    lost = is_lost(main.size)
+    lost[:, 0] = False  # the population as a whole is known to exist
+    overall = withhold(intervals, lost)
+    if not options.per_stratum:
+        return Estimates(overall)
+    return Estimates(overall, overall if len(design.population) == 1 else _strata(answers, design, z))
+
+
+def _strata(answers: Answers, design: Design, z: float) -> Intervals:
+    """Each stratum's yes and no counts, sharpened by least squares with the size from round 1."""
+    yes, no = answers["strata"].value[:, 0], answers["strata"].value[:, 1]
+    on_cell, first = answers["strata"].variance[:, 0], answers["size"]
+    pull = on_cell / (2 * on_cell + first.variance)
+    gap = first.value - yes - no
+    rows = Noisy(yes + no + 2 * pull * gap, 2 * pull * first.variance)
+    proportion, size = ratio_of(yes + pull * gap, no + pull * gap)
+    rate = size * np.clip(1 - (size - np.sqrt(rows.variance)) / design.population, 0, 1)
+    noise = NoiseCurve(on_cell * (1 - pull), on_cell * pull, on_cell * (1 - pull))
+    intervals = score(proportion, size, rate * proportion * (1 - proportion), rate, noise, z)
+    return withhold(intervals, is_lost(rows))
+
+
+def forecast(design: Design, proportion: Floats, options: Options) -> Forecast:
+    """The variance that `estimate` reports when every noisy answer lands on its mean."""
+    population, sample = design.population, design.sample.astype(np.float64)
+    on_sizes, on_totals, on_variance = shares(design, options)
+    first, second = (options.count_variance / float(share) for share in (on_sizes, 1 - on_sizes))
+    noisy = NoisyWeights.of(Noisy(sample, np.full_like(sample, first)), population)
+    size, squared = noisy.weight @ sample, noisy.weight**2
+    mean = population @ proportion / population.sum()
+    spread = size * mean * (1 - mean)
+    within, between = proportion * (1 - proportion), (proportion - mean) ** 2
+    true = (squared * sample * (noisy.unsampled * within + noisy.error * between)).sum()
+    reach = (squared * noisy.error).max() ** 2 * (mean**4 + (1 - mean) ** 4)
+    reach += (squared * np.abs(noisy.unsampled - noisy.error)).max() ** 2
+    usual, largest = cells.rates(noisy.weight * noisy.worst, design)
+    reported = shrink(Noisy(true, 2 * second / on_variance * reach), usual * spread, largest * spread)[0]
+    noise = second / on_totals * squared.max() * (mean**2 + (1 - mean) ** 2)
+    sampling = sampling_variance(design, proportion)
+    variation = first**0.5 / sample.min() if len(sample) > 1 else (2 * second) ** 0.5 / sample[0]
+    return Forecast(sampling, max((reported + noise) / size**2 - sampling, 0), size_variation=variation)
+
+
+METHOD = Method(
+    "joint-priv",
+    ADD_REMOVE,
+    measure,
+    estimate,
+    forecast,
+    flags=frozenset({"split", "per_stratum"}),
+    substitution_factor=2,
+)

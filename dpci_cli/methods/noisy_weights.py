@@ -1,0 +1,49 @@
+"""Public weights from noisy sample sizes, and what is known of their error. All of it is post-processing.
+
+For a size n > 0 seen as x = n + normal noise of standard deviation s, Mills' ratio at x / s, divided by
+s, is an unbiased estimate g of 1/n. It explodes for negative x, so it is capped: at its value for x = 0,
+and at 1. By Stein's identity, E(n g) = 1 - E(d), where d is 1 - x g under the cap and 0 elsewhere. So
+the weights N g never over-represent a stratum on average, and N d estimates, without bias, how many
+people they leave out: all of them if the stratum has no rows.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dpci_cli.privacy.query import Noisy
+from dpci_cli.survey.design import Floats
+
+
+@dataclass(frozen=True)
+class NoisyWeights:
+    weight: Floats
+    unsampled: Floats  # 1 - n/N, erring upward; scales the variance within a stratum
+    error: Floats  # n times the weight's relative variance; scales the variance between strata
+    unseen: Floats  # people left out
+    sigmas: Floats  # how many standard deviations the size stands above zero
+
+    @classmethod
+    def of(cls, size: Noisy, population: Floats) -> "NoisyWeights":
+        from scipy.special import erfcx
+
+        sd, seen = np.sqrt(size.variance), np.maximum(size.value, 0)
+        reciprocal = np.minimum(np.sqrt(np.pi / 2) * erfcx(seen / (sd * np.sqrt(2))) / sd, 1)
+        capped = (size.value < 0) | (reciprocal == 1)
+        matters = len(population) > 1  # a lone stratum's weight cancels in a ratio
+        return cls(
+            weight=population * reciprocal,
+            unsampled=np.clip(1 - (seen - sd) / population, 0, 1),
+            error=matters * np.maximum(1 / reciprocal - seen, 0),
+            unseen=matters * capped * population * np.maximum(1 - size.value * reciprocal, 0),
+            sigmas=size.value / sd if matters else np.full_like(sd, np.inf),
+        )
+
+    @property
+    def worst(self) -> Floats:
+        """Variance within and between strata sum to that of all rows, so the larger scale bounds both."""
+        return np.maximum(self.unsampled, self.error)
+
+    def unseen_variance(self, population: Floats, z: float) -> Floats:
+        """The error of `unseen`; a stratum that may be empty adds enough for z errors to span it."""
+        return self.unseen**2 + (self.sigmas < z) * (population / z) ** 2

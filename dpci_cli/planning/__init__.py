@@ -1,0 +1,1 @@
+"""Planning and simulation. No command that releases imports this package."""
