@@ -1,0 +1,212 @@
+"""The options of a release, from flags, keywords and dpci.toml, checked once."""
+
+import codecs
+import csv
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from dpci_cli.errors import InputError, suggestion
+from dpci_cli.privacy.budget import parse_share
+
+CONFIG_NAME = "dpci.toml"
+CONFIG_VERSION = 1
+FORMATS = ("table", "json", "csv")
+
+Convert = Callable[[Any, str], object]
+
+
+def _text(value: Any, flag: str) -> str:
+    if isinstance(value, bool | Mapping | list | tuple) or not str(value).strip():
+        raise InputError(f"{flag} needs one value, not {value!r}.")
+    try:  # under an ASCII locale, Python hands over UTF-8 arguments undecoded
+        return str(value).encode(errors="surrogateescape").decode().strip()
+    except UnicodeError:
+        raise InputError(f"{flag} is not UTF-8 text. Put it in dpci.toml, saved as UTF-8.") from None
+
+
+def _texts(value: Any, flag: str) -> tuple[str, ...]:
+    items = value if isinstance(value, Iterable) and not isinstance(value, str | Mapping) else [value]
+    return tuple(_text(str(item).lower() if isinstance(item, bool) else item, flag) for item in items)
+
+
+def _groups(value: Any, flag: str) -> tuple[str, ...]:
+    if isinstance(value, str):
+        value = next(csv.reader([" ".join(value.splitlines())], skipinitialspace=True), [""])
+    return _texts(value, flag)
+
+
+def _switch(value: Any, flag: str) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{flag} must be true or false, not {value!r}.")
+    return value
+
+
+def _path(value: Any, flag: str) -> Path:
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value) or "\0" in os.fspath(value):
+        raise InputError(f"{flag} must be a file's path, not {value!r}.")
+    return Path(os.path.expanduser(value))
+
+
+def _table(value: Any, flag: str) -> object:
+    return value if hasattr(value, "columns") else _path(value, flag)
+
+
+def _count(value: Any, flag: str) -> int:
+    if not str(value).isdecimal():
+        raise InputError(f"{flag} must be a whole number, not {value!r}.")
+    return int(value)
+
+
+def _choice(*choices: str) -> Convert:
+    def convert(value: Any, flag: str) -> str:
+        if str(value).lower() not in choices:
+            raise InputError(f"{flag} must be one of {' '.join(map(repr, choices))}, not {value!r}.")
+        return str(value).lower()
+
+    return convert
+
+
+def _delimiter(value: Any, flag: str) -> str:
+    text = {"tab": "\t", "\\t": "\t"}.get(str(value), str(value))
+    if len(text) != 1 or not text.isascii() or text.isalnum() or text in '"\r\n\0':
+        raise InputError(f"{flag} must be one character, such as ';', or the word tab.")
+    return text
+
+
+def _encoding(value: Any, flag: str) -> str:
+    try:
+        "a".encode(str(value))
+    except (LookupError, ValueError):
+        raise InputError(f"{flag} '{value}' is not a known encoding. Try cp1252, latin-1 or utf-16-le.") from None
+    return codecs.lookup(str(value)).name
+
+
+def _option(convert: Convert, default: object = None) -> Any:
+    return field(default=default, metadata={"convert": convert})
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Each field is the flag of the same name. docs/commands.md describes them."""
+
+    method: str = _option(_text, "joint")
+    rho: str | None = _option(_text)
+    epsilon: str | None = _option(_text)
+    delta: str | None = _option(_text)
+    confidence: float = _option(parse_share, 0.95)
+    split: float | None = _option(parse_share)
+    per_stratum: bool = _option(_switch, False)
+    clip_strata: bool = _option(_switch, False)
+
+    strata: Any = _option(_table)
+    stratum: tuple[str, ...] = _option(_texts, ())
+    population_column: str | None = _option(_text)
+    weight_column: str | None = _option(_text)
+    population: str | None = _option(_text)
+
+    outcome: str = _option(_text, "y")
+    missing: str = _option(_choice("error", "no", "exclude"), "error")
+    na_value: tuple[str, ...] = _option(_texts, ())
+    where: tuple[str, ...] = _option(_texts, ())
+    by: str | None = _option(_text)
+    groups: tuple[str, ...] = _option(_groups, ())
+
+    counts: bool = _option(_switch, False)
+    encoding: str | None = _option(_encoding)
+    delimiter: str | None = _option(_delimiter)
+    decimal: str | None = _option(_choice(".", ","))
+    sheet: str | None = _option(_text)
+    skip: int = _option(_count, 0)
+    scheduler: str | None = _option(_text)
+
+    ledger: Path | None = _option(_path)
+    require_ledger: bool = _option(_switch, False)
+    release_id: str | None = _option(_text)
+    dry_run: bool = _option(_switch, False)
+
+    format: str | None = _option(_choice(*FORMATS))
+    output: Path | None = _option(_path)
+    plot: Path | None = _option(_path)
+
+
+_CONVERTERS: dict[str, Convert] = {each.name: each.metadata["convert"] for each in fields(Settings)}
+# Ways to say one thing. A flag for any of them overrides them all in dpci.toml.
+_RIVALS = [
+    ({"rho", "epsilon"}, {"rho", "epsilon"}),
+    ({"strata", "population_column", "weight_column"}, {"strata", "population_column", "weight_column", "population"}),
+    ({"population"}, {"strata", "population_column", "weight_column", "stratum"}),
+    ({"by"}, {"groups"}),
+    ({"output"}, {"format"}),
+]
+
+
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def convert(values: Mapping[str, Any], file: Path | None = None) -> dict[str, Any]:
+    """Check options by name. Paths in a file are relative to that file."""
+    checked = {}
+    for key, value in values.items():
+        name = key.replace("-", "_")
+        if name not in _CONVERTERS:
+            known = [each.replace("_", "-" if file else "_") for each in _CONVERTERS]
+            raise InputError(f"Unknown {f'key in {file}:' if file else 'option'} '{key}'.{suggestion(key, known)}")
+        if name in checked:
+            raise InputError(f"{file} sets '{key}' twice, in two spellings. Keep one.")
+        if value is not None:
+            result = _CONVERTERS[name](value, f"'{key}' in {file}" if file else flag_of(name))
+            checked[name] = file.parent / result if file and isinstance(result, Path) else result
+    return checked
+
+
+def layered(*layers: Mapping[str, Any]) -> Settings:
+    """Checked options, with later layers winning."""
+    merged: dict[str, Any] = {}
+    for layer in layers:
+        for triggers, dropped in _RIVALS:
+            if any(merged.get(name) is None or merged[name] != layer[name] for name in triggers & layer.keys()):
+                merged = {name: value for name, value in merged.items() if name not in dropped}
+        merged |= layer
+    return Settings(**merged)
+
+
+def read_toml(file: Path) -> dict[str, Any]:
+    import tomllib
+
+    try:
+        raw = file.read_bytes()
+        utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        values = tomllib.loads(raw.decode("utf-16" if utf16 else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"Cannot read {file}: {error.strerror}. Check the path.") from None
+    except (UnicodeError, tomllib.TOMLDecodeError) as error:
+        raise InputError(f"{file} is not valid TOML in UTF-8: {error}. Text values need quotes.") from None
+    if (version := values.pop("version", CONFIG_VERSION)) != CONFIG_VERSION:
+        raise InputError(f"{file} has version {version!r}; this dpci reads version {CONFIG_VERSION}. Upgrade dpci.")
+    return values
+
+
+def read_config(config: str | os.PathLike[str] | None, paths: Iterable[Path]) -> dict[str, Any]:
+    """The defaults in the named file, or else in the dpci.toml beside the data."""
+    if config is not None:
+        return convert(read_toml(Path(config)), Path(config))
+    beside = [folder_of(path) / CONFIG_NAME for path in paths if str(path) != "-"]
+    found = {os.path.realpath(file): file for file in beside if os.path.isfile(file)}
+    if len(found) > 1:
+        raise InputError(f"The inputs lie beside {len(found)} different {CONFIG_NAME} files. Choose one with --config.")
+    return next((read_config(file, []) for file in found.values()), {})
+
+
+def folder_of(path: Path) -> Path:
+    """The folder that a file or folder lies in, also for `.` and `..`."""
+    return path.parent if path.name not in ("", "..") else Path(os.path.abspath(path)).parent
+
+
+def resolve(flags: Mapping[str, Any], paths: Iterable[Path]) -> Settings:
+    """The settings of one call: its flags, over the defaults in dpci.toml."""
+    given = {name: value for name, value in flags.items() if name != "config"}
+    return layered(read_config(flags.get("config"), paths), convert(given))

@@ -1,0 +1,134 @@
+"""Does the data fit the declared design? The answers are for the operator, and quote no respondent."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dpci_cli import limits
+from dpci_cli.survey.conditions import Condition, OneOf, YesNo, columns_of, leaves, spell
+from dpci_cli.survey.design import Bools, Ints
+from dpci_cli.survey.evaluate import Findings
+from dpci_cli.survey.strata import StrataTable, rows_equal_to_the_rest
+from dpci_cli.survey.study import Study
+from dpci_cli.survey.tally import UNKNOWN, UNREADABLE, Tally
+from dpci_cli.survey.values import INVALID, MISSING, fold, marks_conflict, read_value
+
+SHOWS = "`dpci inspect` shows the values."
+
+
+def reading_problems(study: Study, tally: Tally, files: int) -> Iterator[str]:
+    findings = tally.evaluator.findings
+    for name in sorted(findings.undecodable):
+        yield f"'{name}' holds text that is not UTF-8. Name the file's encoding, such as --encoding cp1252."
+    for name in sorted(name for name, marks in findings.marks.items() if marks_conflict(marks)):
+        yield (
+            f"'{name}' holds numbers like 1.234 or 1,234, which read in two ways. "
+            "Say which is the decimal mark: --decimal . or --decimal ,"
+        )
+    keys = " and ".join(f"'{name}'" for name in tally.keys.names)
+    if tally.cells[0].any() and study.table:
+        yield (
+            f"Some rows have a stratum under {keys} that is empty or not in {study.table.name}. Add it to the "
+            f"table, or correct or remove those rows (a row of totals or units is one). {SHOWS}"
+        )
+    elif tally.cells[0].any():
+        yield f"Some rows have no stratum under {keys}. Fill it in; if NA is a stratum's name, list it with --strata."
+    if (tally.summaries[1:] > files).any():
+        yield f"With --counts a file needs one row a stratum, but it has a repeated key under {keys}. Group by the key."
+    if tally.cells.sum() > limits.ROWS:
+        yield f"The data has more than the limit of {limits.ROWS:,} rows. Release it in parts."
+
+
+def size_problems(study: Study, table: StrataTable, keys: tuple[str, ...], sample: Ints) -> Iterator[str]:
+    def strata(faulty: Bools) -> str:
+        rows = np.flatnonzero(faulty).tolist()
+        return table.describe(rows, keys) if study.table else f"some strata under {', '.join(keys)}"
+
+    if (excess := sample > table.population).any():
+        yield (
+            f"The data has more rows than the population size for {strata(excess)}. "
+            f"Correct the population in {table.name}, or remove repeated rows."
+        )
+    if not study.public_sizes:
+        return
+    if (empty := sample == 0).any():
+        yield (
+            f"The data has no rows for {strata(empty)}, which {table.name} lists. With public sample sizes every "
+            "stratum needs rows: check that the file is whole, merge strata, or use --method joint-priv."
+        )
+    if table.sample is not None and (differs := (sample != table.sample) & ~empty).any():
+        yield (
+            f"The number of rows differs from the sample size in {table.name} for {strata(differs)}. "
+            "The file may be cut off or filtered: use the whole sample with --where, or correct the table."
+        )
+
+
+def value_problems(study: Study, tally: Tally, cells: Ints) -> Iterator[str]:
+    """`cells` holds only the strata that the release covers."""
+    plan, findings = tally.plan, tally.evaluator.findings
+    counted = cells[:, : plan.groups]
+    if counted[..., INVALID].any():
+        yield from _unreadable(findings, plan.conditions[:1], "--outcome")
+    if plan.slots > 1 and cells[:, UNREADABLE].any():
+        yield from _unreadable(findings, plan.conditions[bool(plan.outcome) :], "--where")
+    if study.settings.missing == "error" and counted[..., MISSING].any():
+        yield (
+            f"The outcome is missing in some rows of {_names(plan.outcome)}. Use --missing exclude to estimate "
+            "among those who answered, or --missing no to count them as no."
+        )
+
+
+def _unreadable(findings: Findings, conditions: list[Condition], flag: str) -> Iterator[str]:
+    for leaf in dict.fromkeys(leaf for each in conditions for leaf in leaves(each) if leaf in findings.unreadable):
+        if isinstance(leaf, YesNo):
+            yield (
+                f"'{leaf.column}' is not a yes/no column (0/1, true/false, yes/no or Y/N), and other codings such "
+                f'as 1/2 are never guessed. Give a condition, such as {flag} "{spell(leaf)} == 1", or declare '
+                f"a missing code with --na-value. {SHOWS}"
+            )
+        else:
+            yield (
+                f"'{spell(leaf)}' needs numbers, but {_names(leaf)} holds other values. Correct them, or declare "
+                f"them missing with --na-value. {SHOWS}"
+            )
+
+
+def _names(condition: Condition | None) -> str:
+    return " or ".join(f"'{name}'" for name in columns_of(condition))
+
+
+def slips(conditions: list[Condition], findings: Findings) -> Iterator[str]:
+    """Likely typing slips. They look at the data, so a release may only warn of them."""
+    for leaf in (leaf for each in conditions for leaf in leaves(each) if isinstance(leaf, OneOf)):
+        for literal in leaf.literals:
+            test = leaf.column, literal
+            if test in findings.near_misses:
+                yield (
+                    f"Some values of '{leaf.column}' differ from '{literal.text}' only in case, spacing or "
+                    "punctuation, and do not match it. Correct them, or list each spelling with `in`."
+                )
+            elif not findings.matched.get(test) and not _is_ordinary_absence(literal.text, findings.seen[leaf.column]):
+                yield f"'{literal.text}' matches no row of '{leaf.column}'. Check its spelling."
+
+
+def _is_ordinary_absence(text: str, seen: set[object]) -> bool:
+    """`y == 1` on a column of all zeros is no slip."""
+    pairs = [{"yes", "no"}, {"y", "n"}, {"t", "f"}, {0, 1}]
+    return not seen or seen | {read_value(text).loose} in pairs
+
+
+def cautions(study: Study, tally: Tally, table: StrataTable, data_columns: list[str]) -> Iterator[str]:
+    """Warnings for the operator. They change neither the output nor the exit status."""
+    plan = tally.plan
+    for (column, literal), spellings in tally.evaluator.findings.matched.items():
+        if len(spellings) > 1:
+            yield f"'{literal.text}' matches several spellings in '{column}'. Put it in quotes to match just one."
+    if plan.slots > 1 and tally.cells[1:, UNKNOWN].any():
+        yield "Rows with a missing value in a --where or --by column count toward no group."
+    for row in rows_equal_to_the_rest(table) if study.table and len(table) > 4 else []:
+        name = table.describe([row], plan.keys.names)
+        yield f"{name} in {table.name} equals all other strata together. Is it a total?"
+    unchecked = set(map(fold, data_columns)) - set(map(fold, plan.keys.names))
+    for name in columns_of(study.strata_where, None if study.row_by else study.by):
+        if fold(name) in unchecked:
+            yield f"'{name}' is taken from {table.name}, not from the data's column of that name."

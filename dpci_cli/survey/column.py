@@ -1,0 +1,151 @@
+"""One column of one batch, as NumPy arrays.
+
+Arrow's own bridges to NumPy (`to_numpy`, `array`, `scalar`) import pandas, which would double the time
+of a small release, so buffers are read directly.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from dpci_cli.errors import InputError
+from dpci_cli.survey.values import Notation, Value, read_value
+
+Array = NDArray[Any]
+SMALL_RANGE = 256  # integers this close together serve as their own dictionary indices
+FEW_PAIRS = 2**16 - 1
+
+
+def to_numpy(array: pa.Array) -> Array:
+    """The values of a numeric or boolean array. Those under nulls are arbitrary."""
+    if pa.types.is_boolean(array.type):
+        return _bits(array.buffers()[1], array)
+    kind = "f" if pa.types.is_floating(array.type) else "i" if pa.types.is_signed_integer(array.type) else "u"
+    width = array.type.bit_width // 8
+    return np.frombuffer(array.buffers()[1] or b"", f"{kind}{width}", len(array), array.offset * width)
+
+
+def filled(array: pa.Array, filler: float) -> Array:
+    values = to_numpy(array)
+    if not array.null_count:
+        return values
+    wide = values if values.dtype.kind == "f" else values.astype(np.int64)
+    return np.where(_bits(array.buffers()[0], array), wide, filler)
+
+
+def text_array(texts: Sequence[str]) -> pa.Array:
+    encoded = [text.encode() for text in texts]
+    offsets = np.zeros(len(encoded) + 1, np.int32)
+    np.cumsum(np.fromiter(map(len, encoded), np.int32, len(encoded)), out=offsets[1:])
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.binary(), len(encoded), buffers)
+
+
+def take(array: pa.Array, positions: Array) -> pa.Array:
+    buffer = pa.py_buffer(positions.astype(np.int64))
+    return array.take(pa.Array.from_buffers(pa.int64(), len(positions), [None, buffer]))
+
+
+def is_text(kind: pa.DataType) -> bool:
+    return kind in (pa.binary(), pa.string(), pa.large_binary(), pa.large_string())
+
+
+def is_numeric(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind))
+
+
+def _bits(buffer: pa.Buffer, array: pa.Array) -> Array:
+    end = array.offset + len(array)
+    return np.unpackbits(np.frombuffer(buffer, np.uint8), count=end, bitorder="little")[array.offset :]
+
+
+@dataclass
+class Column:
+    array: pa.Array
+    notation: Notation = field(default_factory=Notation)
+    labels: Mapping[Any, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        kind = self.array.type
+        if pa.types.is_nested(kind):
+            raise InputError("A needed column holds lists or records. Save it with one plain value a row.")
+        if kind in (pa.string_view(), pa.binary_view()):
+            self.array = self.array.cast(pa.binary())
+        elif pa.types.is_float16(kind):
+            self.array = self.array.cast(pa.float32())
+        elif pa.types.is_decimal(kind) or pa.types.is_temporal(kind):
+            self.array = self.array.cast(pa.string())
+
+    @classmethod
+    def constant(cls, text: str, rows: int) -> "Column":
+        zeros = pa.Array.from_buffers(pa.int8(), rows, [None, pa.py_buffer(np.zeros(rows, np.int8))])
+        return cls(pa.DictionaryArray.from_arrays(zeros, text_array([text])))
+
+    def with_array(self, array: pa.Array) -> "Column":
+        return Column(array, self.notation, self.labels)
+
+    @cached_property
+    def encoded(self) -> tuple[Array, Sequence[object] | pa.Array]:
+        """Each row's index among the distinct values, and those values. A null's index is one past them."""
+        array = self.array
+        if array.null_count == len(array):
+            return np.zeros(len(array), np.uint8), []
+        if pa.types.is_boolean(array.type):
+            return filled(array, 2), [False, True]
+        if pa.types.is_integer(array.type) and not array.null_count:
+            values = to_numpy(array)
+            low, high = min(int(values.min()), 0), int(values.max())
+            if high - low < SMALL_RANGE:
+                return values.astype(np.int16) - low if low else values, range(low, high + 1)
+        if not pa.types.is_dictionary(array.type):
+            array = array.dictionary_encode()
+        indices = filled(array.indices, len(array.dictionary))
+        if indices.max() > len(array.dictionary) or indices.min() < 0:
+            raise InputError("The data is damaged: a column points outside its own values. Get a fresh copy.")
+        return indices, array.dictionary
+
+    @cached_property
+    def distinct(self) -> list[object]:
+        """The distinct values as Python objects, with None last."""
+        values = self.encoded[1]
+        return [*(self.with_array(values).cells() if isinstance(values, pa.Array) else values), None]
+
+    def cells(self) -> list[object]:
+        array = self.array
+        if pa.types.is_float32(array.type):  # by its shortest spelling, as a CSV file would hold it
+            return [float(str(number)) for number in filled(array, np.nan)]
+        if array.type in (pa.string(), pa.large_string()):  # so that bad bytes reach our own message
+            array = array.view(pa.binary() if array.type == pa.string() else pa.large_binary())
+        return list(array.to_pylist())
+
+    def value(self, raw: object) -> Value:
+        label = self.labels.get(raw.decode(errors="replace") if isinstance(raw, bytes) else raw)
+        return read_value(raw, self.notation, label)
+
+
+@dataclass(frozen=True)
+class Coded:
+    """A code for each row, held as `codes[indices]` so that rows can be counted before they are decoded."""
+
+    indices: Array
+    codes: Array | None = None  # None when the indices are the codes
+
+    def rows(self) -> Array:
+        return self.indices if self.codes is None else self.codes.take(self.indices)
+
+    def recode(self, table: Array) -> "Coded":
+        return Coded(self.indices, table if self.codes is None else table[self.codes])
+
+    def paired(self, other: "Coded", width: int) -> "Coded":
+        """The codes `mine * width + other's`, still undecoded if few pairs are possible."""
+        if self.codes is None or other.codes is None or len(self.codes) * len(other.codes) > FEW_PAIRS:
+            return Coded(self.rows().astype(np.int64) * width + other.rows())
+        indices = self.indices.astype(np.uint16)
+        indices *= len(other.codes)
+        np.add(indices, other.indices, out=indices, casting="unsafe")
+        return Coded(indices, (self.codes.astype(np.int64)[:, None] * width + other.codes).ravel())

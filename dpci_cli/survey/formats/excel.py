@@ -1,0 +1,43 @@
+"""Workbooks, through calamine. A sheet is rewritten as CSV, so it gets the same care as saved text."""
+
+import csv
+import io
+from dataclasses import replace
+from typing import IO, Any
+
+from dpci_cli import limits
+from dpci_cli.errors import InputError, import_extra, suggestion
+from dpci_cli.survey.formats.base import ReadOptions, damaged
+from dpci_cli.survey.formats.streams import Stream
+from dpci_cli.survey.formats.text import TextSource
+from dpci_cli.survey.values import read_value
+
+
+def open_workbook(file: IO[bytes], name: str, options: ReadOptions) -> TextSource:
+    calamine = import_extra("python_calamine", "excel", f"Reading {name}")
+    try:
+        book = calamine.CalamineWorkbook.from_filelike(file)
+        names = [sheet for sheet in book.sheet_names if options.sheet in (None, sheet)]
+        sheets = {sheet: rows for sheet in names if (rows := book.get_sheet_by_name(sheet).to_python())}
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException:  # a panic in calamine is not an Exception
+        raise damaged(name, "a workbook") from None
+    if options.sheet and not names:
+        raise InputError(f"{name} has no sheet '{options.sheet}'.{suggestion(options.sheet, book.sheet_names)}")
+    fitting = [sheet for sheet, rows in sheets.items() if _has_header(rows, options)] or list(sheets)
+    if len(fitting) > 1:
+        raise InputError(f"{name} has several sheets ({', '.join(fitting)}). Choose one with --sheet.")
+    text = io.StringIO()
+    for row in sheets[fitting[0]] if fitting else []:
+        csv.writer(text).writerow([_spell(cell) for cell in row] if any(cell != "" for cell in row) else [])
+    as_text = replace(options, encoding=None, delimiter=",", decimal=None)
+    return TextSource(Stream(io.BytesIO(text.getvalue().encode()).read, name), as_text)
+
+
+def _has_header(rows: list[list[Any]], options: ReadOptions) -> bool:
+    return any(options.is_header(map(_spell, row)) for row in rows[: limits.TITLE_LINES + 1])
+
+
+def _spell(cell: object) -> str:
+    return cell if isinstance(cell, str) else read_value(cell).text or ""

@@ -1,0 +1,41 @@
+"""A pandas DataFrame or an Arrow table, given to the Python functions."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import pyarrow as pa
+
+from dpci_cli.errors import InputError
+from dpci_cli.survey.formats.base import BATCH_ROWS, ReadOptions, Source, Task
+from dpci_cli.survey.values import Notation, clean, read_value
+
+
+class MemorySource(Source):
+    def __init__(self, table: Any, name: str, options: ReadOptions) -> None:
+        self.name, self.notation = name, Notation(options.decimal)
+        if hasattr(table, "iloc") and hasattr(table, "columns"):
+            levels = [level for level in table.index.names if level and level not in table.columns]
+            self._table = table.reset_index(levels) if levels else table
+            names = self._table.columns
+        elif hasattr(table, "__arrow_c_stream__") and hasattr(table, "schema"):
+            self._table = pa.table(table)
+            names = self._table.column_names
+        else:
+            raise InputError(f"Give a path, a pandas DataFrame or an Arrow table, not a {type(table).__name__}.")
+        self.columns = [clean(str(column)) for column in names]
+
+    def tasks(self, positions: Sequence[int], varied: frozenset[int]) -> Iterator[Task]:
+        table = pa.table([self._column(position) for position in positions], [str(p) for p in positions])
+        for batch in table.to_batches(BATCH_ROWS):
+            yield partial(list, [batch])
+
+    def _column(self, position: int) -> pa.Array | pa.ChunkedArray:
+        if isinstance(self._table, pa.Table):
+            return self._table.column(position)
+        series = self._table.iloc[:, position]
+        try:
+            return pa.array(series, from_pandas=True)
+        except (pa.ArrowException, OverflowError):  # numbers and text in one column
+            cells = zip(series, series.isna(), strict=True)
+            return pa.array([None if absent else read_value(cell).text for cell, absent in cells], pa.string())

@@ -1,0 +1,140 @@
+"""CSV and its relatives. Every cell is read as text, in blocks that parse independently."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from dpci_cli import limits
+from dpci_cli.errors import InputError
+from dpci_cli.survey.column import filled
+from dpci_cli.survey.formats.base import ReadOptions, Source, Task
+from dpci_cli.survey.formats.records import Records, too_long
+from dpci_cli.survey.formats.streams import Stream, as_utf8
+from dpci_cli.survey.values import Notation, clean
+
+DELIMITERS = ",;\t|"
+
+
+@dataclass(frozen=True)
+class _Line:
+    delimiter: str
+    cells: list[str]
+    start: int
+    end: int
+
+
+class TextSource(Source):
+    def __init__(self, stream: Stream, options: ReadOptions, progress: Callable[[], float] = float) -> None:
+        self.name, self._progress = stream.name, progress
+        self._stream = as_utf8(stream, options.encoding)
+        header = _find_header(self._stream, options)
+        above = self._stream.read(header.end)[: header.start]
+        if above.strip() and not options.skip:
+            self.notes = (f"{self.name}: skipped {len(above.splitlines())} line(s) above the header.",)
+        self.columns = [clean(cell) for cell in header.cells]
+        self.notation = Notation(options.decimal, header.delimiter == ",")
+        self._delimiter, self._records = header.delimiter, Records(header.delimiter)
+
+    def tasks(self, positions: Sequence[int], varied: frozenset[int]) -> Iterator[Task]:
+        repeated = pa.dictionary(pa.int32(), pa.binary())
+        types = {str(position): pa.binary() if position in varied else repeated for position in positions}
+        convert = pyarrow.csv.ConvertOptions(column_types=types, include_columns=list(types))
+        for block in self._records.blocks(self._stream):
+            self.done = self._progress()
+            yield partial(self._batches, block, convert)
+        if self._records.ended_abruptly:
+            self.notes += (f"{self.name} does not end with a line break. Check that it is not cut off.",)
+
+    def _batches(self, block: memoryview, convert: pyarrow.csv.ConvertOptions) -> list[pa.RecordBatch]:
+        batches = self._parse(block, convert)
+        if batches is None or any(map(_may_have_blank_rows, batches)):
+            batches = self._parse(self._records.without_blank_rows(block), convert)
+        if batches is None:
+            raise InputError(
+                f"{self.name} has a row that does not have the header's {len(self.columns)} fields. "
+                "The file may be cut off, have notes below the table, or have a separator in a value "
+                "that is not quoted. Mend that row, or name the separator with --delimiter."
+            )
+        return batches
+
+    def _parse(self, block: memoryview | bytes, convert: pyarrow.csv.ConvertOptions) -> list[pa.RecordBatch] | None:
+        names = [str(position) for position in range(len(self.columns))]
+        read = pyarrow.csv.ReadOptions(use_threads=False, block_size=len(block) + 1, column_names=names)
+        parse = pyarrow.csv.ParseOptions(delimiter=self._delimiter)
+        try:
+            table = pyarrow.csv.read_csv(pa.BufferReader(pa.py_buffer(block)), read, parse, convert)
+        except pa.ArrowInvalid:
+            return None
+        return list(table.to_batches())
+
+
+def _may_have_blank_rows(batch: pa.RecordBatch) -> bool:
+    """Whether every column read has a blank cell. Only then is the slower search for empty rows needed."""
+    return all(map(_has_blank, sorted(batch.columns, key=lambda array: array.type == pa.binary())))
+
+
+def _has_blank(array: pa.Array) -> bool:
+    texts = array if array.type == pa.binary() else array.dictionary
+    if len(texts) < 1000:
+        return not all(text.strip() for text in texts.to_pylist())
+    import pyarrow.compute as pc
+
+    return bool(np.any(filled(pc.match_substring_regex(texts, r"^\s*$"), 0)))
+
+
+def _find_header(stream: Stream, options: ReadOptions) -> _Line:
+    """The first line that names the wanted columns. It precedes every row, so no row can sway the choice."""
+    for size in (2**16, limits.LINE_BYTES):
+        head = stream.peek(size)
+        whole = len(head) < size
+        declared = re.match(rb'"?sep=([,;\t|])"?[\r\n]', head)
+        delimiters = options.delimiter or (declared[1].decode() if declared else DELIMITERS)
+        lines = [line for each in delimiters for line in _lines(head + b"\n" * whole, each, options.skip)]
+        if named := [line for line in lines if options.is_header(line.cells)]:
+            first = min(named, key=lambda line: (line.start, -len(line.cells)))
+            # A row that holds the value "y" must not pass for a header that names the column y.
+            return next(line for line in lines if line is first or _could_head(line, first))
+        if whole:
+            break
+    if not lines:
+        raise (
+            InputError(f"{stream.name} is empty: it has no header. Export it again.")
+            if whole
+            else too_long(stream.name)
+        )
+    guess = max(lines, key=lambda line: (sum(bool(cell.strip()) for cell in line.cells), -line.start))
+    if "\ufffd" in "".join(guess.cells) and (options.header_has_all or options.header_has_any):
+        raise InputError(
+            f"{stream.name} has a header that is not UTF-8 text. If it is a table, name its encoding, "
+            "such as --encoding cp1252."
+        )
+    return guess
+
+
+def _could_head(line: _Line, below: _Line) -> bool:
+    if (line.delimiter, len(line.cells)) != (below.delimiter, len(below.cells)):
+        return False
+    return all(name.strip() for name, cell in zip(line.cells[1:], below.cells[1:], strict=True) if cell.strip())
+
+
+def _lines(head: bytes, delimiter: str, skip: int) -> Iterator[_Line]:
+    record, start = Records(delimiter).one, 0
+    for number in range(skip + limits.TITLE_LINES + 1):
+        match = record.match(head, start)
+        if not match:
+            return
+        text = io.StringIO(match[0].decode(errors="replace"), newline="")
+        try:
+            cells = next(csv.reader(text, delimiter=delimiter))
+        except csv.Error:  # a field too long to be a column's name
+            cells = []
+        if number >= skip and any(cell.strip() for cell in cells):
+            yield _Line(delimiter, cells, start, match.end())
+        start = match.end()

@@ -1,0 +1,182 @@
+"""The DATA arguments: which files they stand for, and the sidecars that lie beside them."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+from dpci_cli.errors import InputError
+from dpci_cli.settings import folder_of
+from dpci_cli.survey.formats.base import ReadOptions, Source
+from dpci_cli.survey.formats.detect import STANDARD_INPUT, open_file
+from dpci_cli.survey.formats.memory import MemorySource
+from dpci_cli.survey.values import clean, fold
+
+_PACKED = (".gz", ".zst", ".zstd", ".zip", ".bz2", ".xz")
+_NOT_DATA = (".json", ".lock", ".toml", ".md", ".crc")
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A file, or some row groups of it, with the columns that its Hive folders give it."""
+
+    path: Path
+    partition: dict[str, str] = field(default_factory=dict)
+    row_groups: range | None = None
+    table: Any = None  # in place of a file
+
+    def open(self, options: ReadOptions, stack: ExitStack) -> Source:
+        if self.table is not None:
+            return MemorySource(self.table, "The data", options)
+        in_folders = set(map(fold, self.partition))
+        wanted = tuple(name for name in options.header_has_all if fold(name) not in in_folders)
+        source = open_file(self.path, replace(options, header_has_all=wanted), stack)
+        if self.row_groups is not None:
+            source.row_groups = self.row_groups
+        return source
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Nothing here touches the data until `pieces` is called."""
+
+    paths: tuple[Path, ...] = ()
+    table: Any = None
+
+    @classmethod
+    def of(cls, data: Any) -> "Inputs":
+        items = list(data) if isinstance(data, list | tuple) else [data]
+        if items and all(isinstance(item, str | os.PathLike) for item in items):
+            if not all(map(os.fspath, items)):
+                raise InputError("DATA is an empty name. Give a file, a folder, or - for standard input.")
+            return cls(tuple(Path(os.path.expanduser(item)) for item in items))
+        if data is None or isinstance(data, list | tuple):
+            raise InputError("Give the data as a path, a list of paths, a pandas DataFrame or an Arrow table.")
+        return cls(table=data)
+
+    @property
+    def only_path(self) -> Path | None:
+        lone = len(self.paths) == 1 and self.paths[0] != STANDARD_INPUT
+        return self.paths[0] if lone and not str(self.paths[0]).startswith(("/dev/", "/proc/")) else None
+
+    def default_strata(self) -> Path:
+        candidates = [
+            [sidecar(path, "strata.csv"), folder_of(path) / "strata.csv"]
+            for path in self.paths
+            if path != STANDARD_INPUT
+        ]
+        found = [next(filter(os.path.isfile, pair), None) for pair in candidates]
+        if found and found[0] and all(file and file.samefile(found[0]) for file in found):
+            return found[0]
+        if self.only_path and not os.path.exists(self.only_path):
+            raise InputError(f"There is no file {self.only_path}. Check the path.")
+        looked = f" (looked for {candidates[0][0]} and {candidates[0][1]})" if self.only_path else ""
+        raise InputError(
+            f"No strata table was found{looked}. Give the population sizes with --strata FILE, "
+            "--population-column, --weight-column or --population N. `dpci init` starts a table."
+        )
+
+    def default_ledger(self) -> Path:
+        path = self.only_path
+        if path is None:
+            raise InputError("Name the ledger with --ledger FILE: it has no default unless DATA is one file or folder.")
+        # A link to the data must not open a second budget.
+        by_name, by_target = (sidecar(each, "ledger.json") for each in (path, Path(os.path.realpath(path))))
+        if os.path.realpath(by_name) == os.path.realpath(by_target):
+            return by_name
+        if os.path.lexists(by_name) and os.path.lexists(by_target):
+            raise InputError(f"{path} is a link, and both {by_name} and {by_target} exist. Choose with --ledger.")
+        return by_name if os.path.lexists(by_name) else by_target
+
+    def names(self, folder: Path) -> list[str]:
+        """The inputs as a ledger in that folder records them, however they were spelled."""
+        if self.table is not None:
+            return ["<table>"]
+        return sorted(_relative(path, folder) for path in self.paths)
+
+    def pieces(self, but_not: Sequence[Path] = ()) -> list[Piece]:
+        if self.table is not None:
+            return [Piece(Path("<table>"), table=self.table)]
+        pieces = [piece for path in self.paths for piece in _expand(path, but_not)]
+        seen: dict[object, Path] = {}
+        for piece in pieces:
+            for identity in _identities(piece.path):
+                if identity in seen:
+                    raise InputError(
+                        f"{seen[identity]} and {piece.path} are the same data, so each person would count twice. "
+                        "Give just one."
+                    )
+                seen[identity] = piece.path
+        return pieces
+
+
+def sidecar(path: Path, ending: str) -> Path:
+    """data.csv, data.csv.gz and data.parquet all give data.<ending>."""
+    named = Path(Path(os.path.abspath(path)).name)
+    return folder_of(path) / f"{_unpacked(named).stem}.{ending}"
+
+
+def _unpacked(path: Path) -> Path:
+    return path.with_suffix("") if path.suffix.lower() in _PACKED else path
+
+
+def _relative(path: Path, folder: Path) -> str:
+    if path == STANDARD_INPUT or str(path).startswith(("/dev/", "/proc/")):
+        return "-"
+    # A link's own name is kept, so that a retry is the same question after the link has moved on.
+    whole = Path(os.path.abspath(path))
+    relative = os.path.relpath(Path(os.path.realpath(whole.parent)) / whole.name, folder)
+    return os.fsencode(Path(relative).as_posix()).decode(errors="backslashreplace")
+
+
+def _identities(path: Path) -> list[object]:
+    if path == STANDARD_INPUT:
+        return [path]
+    try:
+        status = path.stat()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    plain = _unpacked(Path(os.path.abspath(path)))
+    return [(status.st_dev, status.st_ino), plain if plain.suffix[1:].isdigit() else plain.with_suffix("")]
+
+
+def _expand(path: Path, but_not: Sequence[Path]) -> list[Piece]:
+    if path == STANDARD_INPUT or not os.path.isdir(path):
+        return [Piece(path, _partition(path))]
+    if (path / "_delta_log").exists() or (path / ".hoodie").exists() or any(path.glob("metadata/*.metadata.json")):
+        raise InputError(f"{path} is a versioned table, whose folder also holds deleted rows. Export it to Parquet.")
+    excluded = set(map(os.path.realpath, but_not))
+    files = [file for file in _walk(path) if os.path.realpath(file) not in excluded]
+    kinds = sorted({kind for file in files if not (kind := _unpacked(file).suffix.lower())[1:].isdigit()})
+    if not files:
+        raise InputError(f"The folder {path} holds no data files. Check the path.")
+    if len(kinds) > 1:
+        raise InputError(
+            f"The folder {path} mixes {' and '.join(map(repr, kinds))} files. Name the data files themselves."
+        )
+    return [Piece(file, _partition(file)) for file in files]
+
+
+def _walk(folder: Path) -> Iterator[Path]:
+    try:
+        entries = sorted(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"Cannot read the folder {folder}: {error.strerror}.") from None
+    for entry in entries:
+        name = entry.name.lower()
+        if name.startswith((".", "~$")) or (name.startswith("_") and "=" not in name):
+            continue
+        if entry.is_dir():
+            yield from _walk(entry)
+        elif not name.endswith((*_NOT_DATA, ".strata.csv")) and name != "strata.csv":
+            yield entry
+
+
+def _partition(file: Path) -> dict[str, str]:
+    """The columns given by the key=value folders that hold a file."""
+    pairs = [folder.name.split("=", 1) for folder in file.parents if "=" in folder.name]
+    null = "__HIVE_DEFAULT_PARTITION__"
+    return {clean(unquote(key)): "" if value == null else unquote(value) for key, value in reversed(pairs)}

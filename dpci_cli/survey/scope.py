@@ -1,0 +1,86 @@
+"""Which strata a release covers, and in which groups. All of it comes from the public table."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dpci_cli import limits
+from dpci_cli.errors import InputError
+from dpci_cli.survey.column import Array
+from dpci_cli.survey.conditions import Condition, YesNo, columns_of, spell
+from dpci_cli.survey.design import Ints
+from dpci_cli.survey.evaluate import Evaluator, Findings
+from dpci_cli.survey.strata import StrataTable
+from dpci_cli.survey.study import Study
+from dpci_cli.survey.values import INVALID, YES, Matcher, read_value
+
+
+class Group(NamedTuple):
+    key: dict[str, str]
+    column: int | None  # its place among a method's totals; None if no stratum belongs to it
+
+
+@dataclass(frozen=True)
+class Scope:
+    rows: Ints  # of the table, block after block
+    block_starts: Ints
+    groups: list[Group] | None
+    findings: Findings  # about the table alone
+
+
+def scope_of(study: Study, table: StrataTable, keys: tuple[str, ...]) -> Scope:
+    evaluator = Evaluator(study.settings.na_value)
+    block = np.zeros(len(table), np.int64)
+    if where := study.strata_where:
+        block[_states(where, table, evaluator) != YES] = -1
+    names = list(study.groups) if isinstance(study.by, YesNo) else ["false", "true"]
+    if study.by and not study.row_by:
+        names, place = _whole_groups(study, table, keys, evaluator, block == 0)
+        block = np.where((block == 0) & (place < len(names)), place, -1)
+    rows = np.flatnonzero(block >= 0)
+    if not len(rows):
+        raise InputError(f"No stratum in {table.name} meets --where and --groups. Check their values against it.")
+    rows = rows[np.argsort(block[rows], kind="stable")]
+    starts = np.flatnonzero(np.diff(block[rows], prepend=-1))
+    if study.by is None:
+        return Scope(rows, starts, None, evaluator.findings)
+    measured = list(range(len(names))) if study.row_by else block[rows[starts]].tolist()
+    columns = {group: place + (len(measured) > 1) for place, group in enumerate(measured)}
+    label = study.by.column if isinstance(study.by, YesNo) else spell(study.by)
+    label = table.find(label) or label
+    return Scope(
+        rows, starts, [Group({label: name}, columns.get(at)) for at, name in enumerate(names)], evaluator.findings
+    )
+
+
+def _states(condition: Condition, table: StrataTable, evaluator: Evaluator) -> Array:
+    states = evaluator.states(condition, {name: table.column(name) for name in columns_of(condition)}).rows()
+    if (states == INVALID).any():
+        strata = table.describe(np.flatnonzero(states == INVALID).tolist(), list(table.columns)[:1])
+        raise InputError(
+            f"'{spell(condition)}' is neither true nor false for {strata} in {table.name}. Correct one of them."
+        )
+    return states
+
+
+def _whole_groups(
+    study: Study, table: StrataTable, keys: tuple[str, ...], evaluator: Evaluator, chosen: Array
+) -> tuple[list[str], Array]:
+    """The groups' names, and each stratum's place among them."""
+    if not isinstance(study.by, YesNo):
+        assert study.by is not None
+        return ["false", "true"], _states(study.by, table, evaluator)
+    column = table.find(study.by.column) or study.by.column
+    texts, names = table.columns[column], list(study.groups)
+    if not names:
+        # 1 and 01 are one group, unless they are the keys of different strata.
+        spellings = [text for text, kept in zip(texts, chosen, strict=True) if kept and text]
+        distinct = {text if keys == (column,) else read_value(text).canonical: text for text in reversed(spellings)}
+        first = set(distinct.values())
+        names = [text for text in dict.fromkeys(spellings) if text in first]
+    if len(names) > limits.GROUPS:
+        raise InputError(
+            f"--by {column} makes more than the limit of {limits.GROUPS:,} groups. List fewer with --groups."
+        )
+    return names, evaluator.positions(Matcher(names), column, table.column(column)).rows()

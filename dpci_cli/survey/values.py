@@ -1,0 +1,170 @@
+"""What one cell means. A cell's meaning depends on that cell alone, never on other rows."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+
+NO, YES, MISSING, INVALID = range(4)  # the states of an outcome or a condition
+
+_MISSING_WORDS = frozenset({"", ".", "na", "n/a", "nan", "null", "<na>", "#n/a", "#null!", "\\n"})
+_TRUTH: dict[Decimal | str, int] = {
+    **dict.fromkeys([Decimal(1), "yes", "y", "t"], YES),
+    **dict.fromkeys([Decimal(0), "no", "n", "f"], NO),
+}
+_WORD_NUMBERS = {"true": Decimal(1), "false": Decimal(0)}
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d{{1,60}}|[1-9]\d{{0,2}}([{group} '\u2019])\d{{3}}(?:\1\d{{3}}){{0,9}})"
+        rf"(?:[{mark}]\d{{0,60}})?|[{mark}]\d{{1,60}})(?:e[+-]?\d{{1,3}})?",
+        re.ASCII,
+    )
+    for mark, group in (".,", ",.")
+}
+
+
+@dataclass(frozen=True)
+class Notation:
+    """How a file writes numbers."""
+
+    decimal: str | None = None  # as --decimal declares it
+    point_is_usual: bool = True  # false for files with semicolons or tabs, which come from any locale
+
+
+@dataclass(frozen=True)
+class Value:
+    text: str | None  # None for a null
+    number: Decimal | None = None
+    label: str | None = None
+    mark: str = ""  # the decimal mark that the cell shows; then "!" if assumed by custom, "?" if by guess
+    undecodable: bool = False
+
+    @property
+    def loose(self) -> Decimal | str | None:
+        """Equal for cells that differ only in case, width or the way a number is written."""
+        if self.number is not None or self.text is None:
+            return self.number
+        return fold(self.text)
+
+    @property
+    def canonical(self) -> str:
+        return (self.text or "") if self.number is None else plain(self.number)
+
+    @property
+    def is_blank(self) -> bool:
+        return self.text is None or fold(self.text) in _MISSING_WORDS
+
+    @property
+    def truth(self) -> int:
+        """YES or NO, by code or by label; INVALID where the two disagree."""
+        readings = [self, read_value(self.label)] if self.label else [self]
+        found = {_TRUTH[value.loose] for value in readings if value.loose in _TRUTH}
+        return found.pop() if len(found) == 1 else INVALID
+
+
+def clean(text: str) -> str:
+    stripped = text.strip()
+    if text[:1] == " " and len(stripped) > 1 and stripped[0] == stripped[-1] == '"':
+        stripped = stripped[1:-1].replace('""', '"').strip()  # a space after the separator hid the quotes
+    if stripped.isascii():
+        return stripped
+    return unicodedata.normalize("NFC", stripped.strip("\ufeff\u200b").strip())
+
+
+def fold(text: str) -> str:
+    return text.lower() if text.isascii() else unicodedata.normalize("NFKC", text).casefold()
+
+
+def plain(number: Decimal) -> str:
+    text = f"{number:f}" if number else "0"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def read_number(text: str, mark: str) -> Decimal | None:
+    """The number that folded text spells, if `mark` is its decimal mark."""
+    match = _NUMBER[mark].fullmatch(text.replace("\u2212", "-"))
+    if not match:
+        return None
+    digits = match[0].replace(match[1], "") if match[1] else match[0]
+    return Decimal(digits.replace(",", "."))
+
+
+def read_value(raw: object, notation: Notation | None = None, label: str | None = None) -> Value:
+    if isinstance(raw, bytes):
+        try:
+            return read_value(raw.decode(), notation, label)
+        except UnicodeDecodeError:
+            return Value(raw.decode(errors="backslashreplace"), undecodable=True)
+    if raw is None or raw != raw:
+        return Value(None)
+    if isinstance(raw, bool):
+        raw = str(raw).lower()
+    if isinstance(raw, int | float | Decimal):
+        number = Decimal(str(raw))
+        return Value(plain(number), number, label) if number.is_finite() else Value(str(raw))
+    text = clean(str(raw))
+    folded = fold(text)
+    if folded in _WORD_NUMBERS:
+        return Value(text, _WORD_NUMBERS[folded], label)
+    notation = notation or Notation()
+    if notation.decimal:
+        return Value(text, read_number(folded, notation.decimal), label)
+    point, comma = read_number(folded, "."), read_number(folded, ",")
+    if point == comma:
+        return Value(text, point, label)
+    if point is None or comma is None:
+        return Value(text, comma if point is None else point, label, "," if point is None else ".")
+    # 1.234 or 1,234: assumed here, and refused later unless the file bears the assumption out.
+    if notation.point_is_usual or "." in folded:
+        return Value(text, point, label, ".!" if notation.point_is_usual else ".?")
+    return Value(text, comma, label, ",?")
+
+
+def marks_conflict(marks: set[str]) -> bool:
+    """Whether a column's numbers rest on a decimal mark that is unproven or contradicted."""
+    unproven = any(f"{mark}?" in marks and mark not in marks for mark in ".,")
+    assumed = any(len(mark) > 1 for mark in marks)
+    return unproven or (assumed and len({mark[0] for mark in marks if mark}) > 1)
+
+
+class Matcher:
+    """Finds a cell in a public list: by its exact text, else loosely where that leaves no doubt."""
+
+    def __init__(self, texts: Sequence[str], labels: Mapping[str, str] | None = None) -> None:
+        self.texts = texts
+        self.labels = labels or {}
+
+    @cached_property
+    def exact(self) -> dict[str | None, int]:
+        return dict(zip(self.texts, range(len(self.texts)), strict=True))
+
+    @cached_property
+    def _loose(self) -> dict[object, int | None]:
+        return _unique([(read_value(text).loose, index) for index, text in enumerate(self.texts)])
+
+    @cached_property
+    def _labelled(self) -> dict[object, int | None]:
+        pairs = [(self.labels.get(text), index) for index, text in enumerate(self.texts)]
+        return _unique([(read_value(label).loose, index) for label, index in pairs if label])
+
+    def find(self, value: Value) -> int | None:
+        by_code = self._spelled(value)
+        by_label = self._spelled(read_value(value.label)) if value.label else None
+        if by_code is None and by_label is None:
+            return self._labelled.get(value.loose) if self.labels else None
+        if by_code is None or by_label is None or by_code == by_label:
+            return by_label if by_code is None else by_code
+        return None  # its code names one entry and its label another
+
+    def _spelled(self, value: Value) -> int | None:
+        index = self.exact.get(value.text)
+        return self._loose.get(value.loose) if index is None else index
+
+
+def _unique(pairs: list[tuple[object, int]]) -> dict[object, int | None]:
+    found: dict[object, int | None] = {}
+    for key, index in pairs:
+        found[key] = None if key in found else index
+    return found
