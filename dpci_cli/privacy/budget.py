@@ -91,3 +91,9 @@ def rho_at(epsilon: float, delta: float) -> Fraction:
         middle = math.sqrt(low * high)
         low, high = (middle, high) if epsilon_at(Fraction(middle), delta) <= epsilon else (low, middle)
     return Fraction(Context(prec=9, rounding=ROUND_FLOOR).create_decimal(low))
+
+
+def spell_rho(rho: Fraction | int) -> str:
+    """A budget that can be typed back exactly: 0.001 or 1/152."""
+    short = f"{float(rho):.12g}"
+    return short if Fraction(short) == rho else f"{rho} (about {float(rho):.4g})"

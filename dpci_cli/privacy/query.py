@@ -67,9 +67,7 @@ def each_stratum(counts: Ints, share: Floats | float) -> Term:
     return Term(counts * _fit(coefficient, counts), coefficient**2, unit)
 
 
-def weighted_total(
-    counts: Ints, weight: Floats, share: Floats | float, design: Design, cells: int = 1
-) -> Term:
+def weighted_total(counts: Ints, weight: Floats, share: Floats | float, design: Design, cells: int = 1) -> Term:
     """Each block's weighted sum of counts, when one person changes up to `cells` counts, each by one."""
     coefficient, unit = _on_grid(weight, share / cells, design)
     totals = np.add.reduceat(counts * _fit(coefficient, counts), design.block_starts, axis=-1)

@@ -1,0 +1,160 @@
+"""The ledger on disk: JSON with one hash-chained entry a line. docs/ledger.md gives the format."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from dpci_cli.errors import DpciError, InputError
+from dpci_cli.files import check_writable, replace_file
+
+FORMAT, VERSION = "dpci-ledger", 1
+LOCK_SECONDS = 120
+_FIRST_LINK = b"0" * 64
+_HASH = slice(len(b'{"hash": "'), len(b'{"hash": "') + 64)  # where a line keeps its hash
+_BODY = _HASH.stop + len(b'", ')
+
+Entry = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class LedgerFile:
+    """A verified snapshot. Lines are kept as read, so that a long ledger is never serialised again."""
+
+    path: Path
+    raw: bytes | None = None  # None if there is no file yet
+    lines: list[bytes] = field(default_factory=list)
+    entries: list[Entry] = field(default_factory=list)
+
+    @property
+    def head(self) -> str:
+        return _head(self.lines).decode()
+
+    def append(self, entries: Sequence[Entry]) -> None:
+        """Add all of the entries or none. The caller holds the lock."""
+        lines = list(self.lines)
+        for entry in entries:
+            body = _spell(entry)[1:]
+            lines.append(b'{"hash": "%s", %s' % (_link(_head(lines), body), body))
+        try:
+            replace_file(self.path, [_opening(lines), b",\n".join(lines), b"\n]}\n"], "draft")
+        except OSError as error:
+            raise DpciError(
+                f"Cannot write the ledger {self.path}: {error.strerror}. Nothing was shown. "
+                "Mend the cause and run again; with the same --release-id, that cannot spend twice."
+            ) from None
+
+
+def resolve(path: Path) -> Path:
+    """The one name of a ledger, however its path is spelled."""
+    real = Path(os.path.realpath(path))
+    if os.path.lexists(real) and not os.path.isfile(real):
+        raise InputError(f"The ledger {path} is not a regular file. Give --ledger a file's path.")
+    return real
+
+
+def check_appendable(path: Path) -> None:
+    check_writable(path, "--ledger")
+    if path.exists() and path.stat().st_nlink > 1:
+        raise InputError(f"The ledger {path} has hard links, which a write would split. Use symbolic links instead.")
+
+
+def load(path: Path, earlier: LedgerFile | None = None) -> LedgerFile:
+    try:
+        raw = path.read_bytes()
+    except FileNotFoundError:
+        return LedgerFile(path)
+    except OSError as error:
+        raise InputError(f"Cannot read the ledger {path}: {error.strerror}.") from None
+    if earlier and raw == earlier.raw:
+        return earlier
+    document = _document(path, raw)
+    entries = document["entries"]
+    lines = [line.removesuffix(b",") for line in raw.split(b"\n")[1:-2]]
+    if len(lines) != len(entries) or not raw.startswith(_opening(lines)) or _first_break(lines) is not None:
+        try:  # the file may only have been laid out anew, as by an editor or by git on Windows
+            lines = [_spell(entry) for entry in entries]
+        except ValueError:
+            raise refusal(path, "holds a number that is not finite") from None
+        if (broken := _first_break(lines)) is not None:
+            raise refusal(
+                path, f"fails its hash chain at entry {broken + 1}: it was edited, or one before it was removed"
+            )
+    if (document.get("count"), document.get("head")) != (len(lines), _head(lines).decode()):
+        raise refusal(path, "does not end where its header says: its last entries were removed or edited")
+    return LedgerFile(path, raw, lines, entries)
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(f"{path}.lock", timeout=LOCK_SECONDS)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise DpciError(
+            f"Another process has held {path}.lock for {LOCK_SECONDS} seconds. Nothing was spent."
+        ) from None
+    except OSError as error:
+        raise InputError(f"Cannot lock {path}.lock: {error.strerror}. Make it writable for this user.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def refusal(path: Path, fault: str) -> InputError:
+    return InputError(
+        f"The ledger {path} {fault}. It was left untouched. Restore it from a backup; "
+        "a new ledger would forget what was spent."
+    )
+
+
+def _document(path: Path, raw: bytes) -> dict[str, Any]:
+    if not raw.strip():
+        raise refusal(path, "is empty")
+    try:
+        document = json.loads(raw)
+    except (ValueError, RecursionError):
+        raise refusal(path, "is damaged: it is not valid JSON") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(f"{path} is not a dpci ledger, and was left untouched. Check --ledger.")
+    if document.get("version") != VERSION:
+        raise InputError(
+            f"The ledger {path} has version {document.get('version')}, and this dpci reads version {VERSION}. "
+            "It was left untouched. Upgrade dpci."
+        )
+    if not isinstance(document.get("entries"), list) or not document["entries"]:
+        raise refusal(path, "is damaged: it has no entries")
+    return document
+
+
+def _spell(entry: object) -> bytes:
+    return json.dumps(entry, allow_nan=False).encode()
+
+
+def _opening(lines: list[bytes]) -> bytes:
+    fields = FORMAT.encode(), VERSION, len(lines), _head(lines)
+    return b'{"format": "%s", "version": %d, "count": %d, "head": "%s", "entries": [\n' % fields
+
+
+def _head(lines: list[bytes]) -> bytes:
+    return lines[-1][_HASH] if lines else _FIRST_LINK
+
+
+def _link(previous: bytes, body: bytes) -> bytes:
+    return hashlib.sha256(previous + b"{" + body).hexdigest().encode()
+
+
+def _first_break(lines: list[bytes]) -> int | None:
+    previous = _FIRST_LINK
+    for number, line in enumerate(lines):
+        previous = _link(previous, line[_BODY:])
+        if line[:_BODY] != b'{"hash": "%s", ' % previous:
+            return number
+    return None
