@@ -5,14 +5,7 @@ from dpci_cli.methods import joint, joint_priv, popnz, strnz, strnz_priv
 from dpci_cli.methods.base import Method
 
 METHODS = {
-    method.name: method
-    for method in (
-        strnz.METHOD,
-        popnz.METHOD,
-        strnz_priv.METHOD,
-        joint.METHOD,
-        joint_priv.METHOD,
-    )
+    method.name: method for method in (strnz.METHOD, popnz.METHOD, strnz_priv.METHOD, joint.METHOD, joint_priv.METHOD)
 }
 
 
@@ -20,6 +13,4 @@ def find_method(name: str) -> Method:
     for method in METHODS.values():
         if name.strip().casefold() in (method.name, (method.paper_name or method.name).casefold()):
             return method
-    raise InputError(
-        f"Unknown --method '{name}'.{suggestion(name, METHODS)} Choose from {', '.join(METHODS)}."
-    )
+    raise InputError(f"Unknown --method '{name}'.{suggestion(name, METHODS)} Choose from {', '.join(METHODS)}.")

@@ -51,11 +51,7 @@ def rates(per_person: Floats, design: Design) -> tuple[Floats, Floats]:
 
 
 def group_intervals(
-    answers: Answers,
-    per_person: Floats,
-    design: Design,
-    z: float,
-    unseen: Noisy | None = None,
+    answers: Answers, per_person: Floats, design: Design, z: float, unseen: Noisy | None = None
 ) -> Intervals:
     """Intervals for groups that may lie anywhere among the strata."""
     main, squares = Table.of(answers["table"]), Table.of(answers["squares"])

@@ -25,15 +25,7 @@ from dpci_cli.methods.base import (
 )
 from dpci_cli.methods.score import NoiseCurve, score, shrink, with_heavy_row
 from dpci_cli.privacy.budget import SUBSTITUTE
-from dpci_cli.privacy.query import (
-    Noise,
-    Noisy,
-    ask,
-    each_stratum,
-    unspent_share,
-    weighted_spread,
-    weighted_total,
-)
+from dpci_cli.privacy.query import Noise, Noisy, ask, each_stratum, unspent_share, weighted_spread, weighted_total
 from dpci_cli.survey.design import Counts, Design, Floats
 
 TOTAL_SHARE_WITH_STRATA = 0.45

@@ -79,9 +79,7 @@ def estimate(answers: Answers, design: Design, options: Options, z: float) -> Es
     sampling = shrink(variance, usual * spread, largest * spread)
     sampling = with_heavy_row(sampling, sampling_alone * spread, largest)
     noise = main.variance + unseen.variance
-    intervals = score(
-        proportion, size, sampling, usual * size, NoiseCurve(noise, 0.0, noise), z, unseen.value
-    )
+    intervals = score(proportion, size, sampling, usual * size, NoiseCurve(noise, 0.0, noise), z, unseen.value)
 
     lost = is_lost(main.size)
     lost[:, 0] = False  # the population as a whole is known to exist

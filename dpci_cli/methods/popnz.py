@@ -5,16 +5,7 @@ largest weight u, and its variance estimate by at most the largest u^2 (1 - n/N)
 paper's Delta_p and Delta_V, times N and N^2. The two share the budget by `split`.
 """
 
-from dpci_cli.methods.base import (
-    Answers,
-    Estimates,
-    Forecast,
-    Method,
-    Options,
-    pooled,
-    sampling_variance,
-    totals,
-)
+from dpci_cli.methods.base import Answers, Estimates, Forecast, Method, Options, pooled, sampling_variance, totals
 from dpci_cli.methods.wald import wald
 from dpci_cli.privacy.budget import SUBSTITUTE
 from dpci_cli.privacy.query import Noise, ask, weighted_spread, weighted_total

@@ -42,7 +42,8 @@ def shrink(noisy: Noisy, usual: Floats, ceiling: Floats) -> Floats:
     """
     doubt = np.maximum(ceiling - usual, usual / 2) ** 2
     trust = doubt / np.maximum(doubt + noisy.variance, np.finfo(float).tiny)
-    return np.clip(usual + trust * (noisy.value - usual), 0, ceiling)
+    moved: Floats = usual + trust * (noisy.value - usual)
+    return moved.clip(0, ceiling)
 
 
 def with_heavy_row(sampling: Floats, usual: Floats, heaviest: Floats) -> Floats:
@@ -90,9 +91,7 @@ def score(
     )
 
 
-def _upper_root(
-    centre: Floats, size: Floats, base: Floats, slope: Floats, noise: NoiseCurve, z: float
-) -> Floats:
+def _upper_root(centre: Floats, size: Floats, base: Floats, slope: Floats, noise: NoiseCurve, z: float) -> Floats:
     """The largest t with size^2 (t - centre)^2 <= z^2 (base + slope t (1 - t) + noise at t)."""
     bend = noise.at_zero - 2 * noise.cross + noise.at_one - slope
     tilt = 2 * (noise.cross - noise.at_zero) + slope + 2 * bend * centre

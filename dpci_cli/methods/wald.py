@@ -13,9 +13,7 @@ def wald(proportion: Floats, sampling: Floats, noise: Floats, z: float) -> Inter
     return Intervals(estimate, se, np.maximum(estimate - z * se, 0), np.minimum(estimate + z * se, 1))
 
 
-def wald_of_strata(
-    proportion: Floats, sampling: Floats, noise: Floats, design: Design, z: float
-) -> Intervals:
+def wald_of_strata(proportion: Floats, sampling: Floats, noise: Floats, design: Design, z: float) -> Intervals:
     """Intervals overall and for each block, from independent estimates for the strata."""
     population = design.population
     size = totals(population, design)

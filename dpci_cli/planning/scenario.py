@@ -1,0 +1,169 @@
+"""An assumed population and a sample design: what `plan` and `simulate` work on."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dpci_cli import limits
+from dpci_cli.errors import InputError, suggestion
+from dpci_cli.privacy.budget import exact, parse_rho
+from dpci_cli.settings import Settings
+from dpci_cli.survey import counting
+from dpci_cli.survey.design import Design, Floats, Ints
+from dpci_cli.survey.evaluate import Evaluator
+from dpci_cli.survey.inputs import Inputs
+from dpci_cli.survey.scan import Progress
+from dpci_cli.survey.strata import StrataTable, read_strata
+from dpci_cli.survey.study import Study, reading
+
+_PROPORTION_COLUMNS = ("proportion", "p")
+_POSITIVE_COLUMN = "population_positive"
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    population: Floats
+    sample: Ints | None
+    yes: Floats  # (groups, strata): people in the population
+    no: Floats
+    strata: Sequence[str]
+    groups: Sequence[tuple[str, int]] = ()  # each with its place among a method's totals
+    block_starts: Ints = field(default_factory=lambda: np.zeros(1, np.int64))
+    subpopulation: bool = False
+    rho: Fraction | None = None
+    confidential: bool = False
+
+    @classmethod
+    def of(cls, name: str, population: Any, sample: Any, proportion: Any, strata: Sequence[str] = ()) -> "Scenario":
+        sizes = np.asarray(population, np.float64)
+        yes = sizes * proportion
+        rows = None if sample is None else np.asarray(sample, np.int64)
+        return cls(name, sizes, rows, yes[None], (sizes - yes)[None], strata or [str(h + 1) for h in range(len(sizes))])
+
+    @property
+    def proportion(self) -> Floats:
+        return np.asarray(self.yes.sum(axis=0) / self.population).clip(0, 1)
+
+    def design(self) -> Design:
+        if self.sample is None:
+            raise InputError(f"{self.name} gives no sample sizes. Add a `sample` column, or give --total-sample.")
+        if self.sample.sum() > limits.ROWS:
+            raise InputError(f"The sample is larger than the limit of {limits.ROWS:,} rows.")
+        return Design(self.population, self.sample, self.block_starts, self.subpopulation)
+
+
+def assumed(
+    settings: Settings, design: str | None, names: Sequence[str], p: str | None, sample: int | None
+) -> list[Scenario]:
+    """Scenarios from public inputs: a JSON file of designs, a strata table, or one unstratified sample."""
+    if sum(each is not None for each in (design, settings.strata, settings.population)) != 1:
+        raise InputError("Describe the survey in one way: --strata FILE, --design FILE.json, or --population N.")
+    guess = None if p is None else float(exact(p, "--p"))
+    if guess is not None and not 0 <= guess <= 1:
+        raise InputError(f"--p must be a proportion from 0 to 1, not '{p}'.")
+    if design is not None:
+        return _from_json(Path(design), names, guess)
+    table = Study.prepare(settings, Inputs(), public_sizes=True).table
+    assert table is not None
+    if sample is not None:
+        if len(table) > 1 or not 0 < sample <= table.population[0]:
+            raise InputError("--sample is the size of one unstratified sample, from 1 to --population.")
+        table = replace(table, sample=np.array([sample]))
+    proportion = _proportions(table) if guess is None else guess
+    keys = [name for name in table.columns if name.lower() not in (*_PROPORTION_COLUMNS, _POSITIVE_COLUMN)]
+    labels = table.columns[keys[0]] if keys else []
+    if len(set(labels)) < len(labels):
+        labels = ["/".join(table.key(row, keys).values()) for row in range(len(table))]
+    return [
+        Scenario.of(table.name if settings.strata else "sample", table.population, table.sample, proportion, labels)
+    ]
+
+
+def source_paths(settings: Settings, design: str | None) -> list[Path]:
+    return [Path(path) for path in (settings.strata, design) if path]
+
+
+def _proportions(table: StrataTable) -> Floats:
+    name = next(filter(None, map(table.find, (*_PROPORTION_COLUMNS, _POSITIVE_COLUMN))), None)
+    if name is None:
+        raise InputError("Give a guess at the proportion: --p 0.1, or a `proportion` column in the strata table.")
+    numbers = Evaluator().numbers(name, table.column(name))
+    proportion: Floats = numbers / table.population if name.lower() == _POSITIVE_COLUMN else numbers
+    if not ((proportion >= 0) & (proportion <= 1)).all():
+        raise InputError(f"'{name}' in {table.name} must give a proportion from 0 to 1 for every stratum.")
+    return proportion
+
+
+def _from_json(path: Path, names: Sequence[str], guess: float | None) -> list[Scenario]:
+    try:
+        document = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON: {error}.") from None
+    designs = (
+        document if isinstance(document, dict) and document and "population" not in document else {path.stem: document}
+    )
+    for name in names:
+        if name not in designs:
+            raise InputError(f"{path} has no design '{name}'.{suggestion(name, designs)} It has: {', '.join(designs)}.")
+    return [_design(name, designs[name], guess, path) for name in names or designs]
+
+
+def _design(name: str, entry: Any, guess: float | None, path: Path) -> Scenario:
+    try:
+        population, sample = (np.array(entry[key], np.float64, ndmin=1) for key in ("population", "sample"))
+        sound = population.ndim == 1 and population.shape == sample.shape and len(sample) > 0
+        if not (
+            sound
+            and ((sample >= 0) & (sample <= population) & (population >= 1) & (population <= limits.POPULATION)).all()
+        ):
+            raise ValueError
+        given = entry[_POSITIVE_COLUMN] / population if _POSITIVE_COLUMN in entry else entry.get("proportion")
+        proportion = np.broadcast_to(np.array(given if guess is None else guess, np.float64), population.shape)
+        if not ((proportion >= 0) & (proportion <= 1) & (population % 1 == 0) & (sample % 1 == 0)).all():
+            raise ValueError
+    except (KeyError, TypeError, ValueError, OverflowError):
+        raise InputError(
+            f"The design '{name}' in {path} needs lists of one length: whole numbers `population` and `sample` "
+            "(no larger than the population), and `population_positive` or `proportion`."
+        ) from None
+    rho = parse_rho(entry["rho"], f"'rho' in {path}") if "rho" in entry else None
+    return replace(Scenario.of(name, population, sample, proportion), rho=rho)
+
+
+def from_population(settings: Settings, inputs: Inputs, progress: Progress | None) -> Scenario:
+    """A file with one row for everyone in the population. What comes of it is not private."""
+    if settings.population is not None:
+        raise InputError("A population file gives its own size. Drop --population.")
+    table = read_strata(settings.strata, reading(settings), with_sample=True) if settings.strata else None
+    study = Study.on_table(settings, False, table, settings.strata)
+    with counting.open_data(inputs, study) as data:
+        counted = counting.settle(study, data.scan([study.plan(data)], progress)[0], data)
+    frame, counts = counted.frame, counted.counts
+    population = counts.sample[0].astype(np.float64)
+    if counted.problems:
+        raise InputError("\n".join(counted.problems))
+    if table and (population != frame.design.population).any():
+        raise InputError(
+            f"The file has fewer rows than the populations in {table.name}. `simulate` draws samples from a whole "
+            "population; to simulate without one, drop the file and give --p."
+        )
+    return Scenario(
+        ", ".join(map(str, inputs.paths)),
+        population,
+        None if table is None or table.sample is None else table.sample[frame.scope.rows],
+        counts.yes[0].astype(np.float64),
+        counts.no[0].astype(np.float64),
+        ["/".join(key.values()) for key in frame.strata_keys()],
+        [("/".join(key.values()), at) for key, at in frame.scope.groups or () if at is not None],
+        frame.design.block_starts,
+        frame.design.subpopulation,
+        confidential=True,
+    )
