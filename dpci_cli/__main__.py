@@ -1,0 +1,3 @@
+from dpci_cli.cli.app import main
+
+main()

@@ -1,0 +1,57 @@
+"""Reads a `publish` file: many releases that share one budget and one pass over the data."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from dpci_cli.errors import InputError
+from dpci_cli.order import Order
+from dpci_cli.privacy.budget import exact, parse_rho, resolve_rho
+from dpci_cli.request import Request
+from dpci_cli.settings import convert, layered, read_config, read_toml
+from dpci_cli.survey.inputs import Inputs
+
+# What may differ between the releases of a batch. All else describes the data, the ledger or the output.
+OWN_KEYS = {
+    *("method", "confidence", "split", "per_stratum", "clip_strata"),
+    *("outcome", "missing", "na_value", "where", "by", "groups"),
+}
+
+
+def read_batch(file: Path, flags: Mapping[str, Any], config: Path | None) -> Order:
+    document = read_toml(file)
+    listed, data = document.pop("release", None), document.pop("data", None)
+    shared = convert(document, file)
+    if not isinstance(listed, list) or not listed or not all(isinstance(each, dict) for each in listed):
+        raise InputError(f"{file} lists no releases. Add a [[release]] table with a name for each.")
+    paths = [data] if isinstance(data, str) else data
+    if not isinstance(paths, list) or not paths or not all(isinstance(path, str) and path for path in paths):
+        raise InputError(f'{file} does not name its data. Add a line such as data = "survey.parquet" at the top.')
+    inputs = Inputs.of([path if path == "-" else file.parent / Path(path).expanduser() for path in paths])
+
+    layers = [read_config(config, inputs.paths), shared, convert(flags)]
+    settings = layered(*layers)
+    total = resolve_rho(settings.rho, settings.epsilon, settings.delta)
+    ledger = settings.ledger or inputs.default_ledger()
+    batch_id = settings.release_id or file.stem  # so that running the file again spends nothing
+
+    names = [each.pop("name", None) for each in listed]
+    if not all(isinstance(name, str) and name.strip() for name in names) or len(set(names)) < len(names):
+        raise InputError(f"Each [[release]] in {file} needs a name of its own, in quotes.")
+    weights = [exact(each.pop("weight", 1), f"'weight' in {file}") for each in listed]
+    if min(weights) <= 0:
+        raise InputError(f"Each 'weight' in {file} must be above 0. To skip a release, remove it.")
+
+    requests = []
+    for name, weight, each in zip(names, weights, listed, strict=True):
+        try:
+            own = convert(each, file)
+            if stray := sorted(own.keys() - OWN_KEYS):
+                raise InputError(f"'{stray[0]}' is the same for a whole batch. Move it to the top of {file}.")
+            merged = replace(layered(*layers, own), release_id=f"{batch_id}/{name}")
+            rho = parse_rho(total * weight / sum(weights), "Its share of rho")
+            requests.append(Request.of(merged, inputs, ledger, name, rho))
+        except InputError as error:
+            raise InputError(f"Release '{name}': {error}") from None
+    return Order(settings, inputs, ledger, requests, batch_id)

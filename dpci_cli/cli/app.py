@@ -1,0 +1,76 @@
+"""The `dpci` command: its subcommands, and the mapping from errors to exit statuses."""
+
+import gc
+import os
+import sys
+import traceback
+from typing import Annotated
+
+import typer
+
+from dpci_cli import __version__
+from dpci_cli.cli import budget, compare, init, inspect, interval, plan, publish, simulate
+from dpci_cli.cli.terminal import tell
+from dpci_cli.errors import DpciError
+
+# Typer's own tracebacks would print local variables, which may hold the data.
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (
+    interval.interval,
+    publish.publish,
+    inspect.inspect,
+    init.init,
+    compare.compare,
+    plan.plan,
+    simulate.simulate,
+):
+    app.command()(command)
+app.add_typer(budget.app, name="budget")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"dpci {__version__}")
+        raise typer.Exit
+
+
+@app.callback(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+def dpci(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Differentially private confidence intervals for proportions from stratified surveys.
+
+    \b
+    Examples:
+      dpci init survey.csv --stratum region --population-column fpc
+      dpci interval survey.csv --outcome "status == unemployed" --rho 0.01
+
+    Exit status: 0 done, 2 bad call or input, 3 refused by the budget, 1 anything else.
+    """
+
+
+def run(arguments: list[str]) -> int:
+    try:
+        app(arguments, prog_name="dpci")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except DpciError as error:
+        tell(str(error), "error")
+        return error.exit_code
+    except OSError as error:
+        tell(f"{error.filename or 'A read or write failed'}: {error.strerror}.", "error")
+    except Exception as error:
+        # A library's message may quote the data, so only the kind and the place are shown.
+        places = "".join(traceback.format_tb(error.__traceback__)[-3:]).rstrip()
+        tell(f"dpci failed with an unexpected {type(error).__name__}. Please report this:\n{places}", "error")
+    return 1
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no matrix is multiplied, and the threads are slow to start
+    gc.disable()  # importing makes many objects and no garbage; the process is short
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)

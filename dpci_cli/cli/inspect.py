@@ -1,0 +1,36 @@
+from dataclasses import replace
+from typing import Any
+
+from dpci_cli.cli.options import DESIGN, QUESTION, READING, DataArgument, shared_flags
+from dpci_cli.cli.terminal import progress_bar, tell
+from dpci_cli.errors import InputError
+from dpci_cli.settings import convert, resolve
+
+
+@shared_flags(*DESIGN, *QUESTION, "method", "confidence", "per_stratum", "format", "output", *READING)
+def inspect(data: DataArgument, *, flags: dict[str, Any]) -> None:
+    """Check data against its design, and show the non-private answer. Confidential.
+
+    It spends nothing, reports all problems at once, and exits 2 if there are any.
+
+    \b
+    Examples:
+      dpci inspect data.csv
+      dpci inspect data.csv --outcome "income > 442.12" --missing exclude --by region
+    """
+    from dpci_cli.inspection import inspect_data
+    from dpci_cli.report.destination import Destination
+    from dpci_cli.report.inspections import inspection_report
+    from dpci_cli.survey.inputs import Inputs
+
+    inputs = Inputs.of(data)
+    # The output named in dpci.toml is a public place, so only a flag can send this to a file.
+    settings = replace(resolve(flags, inputs.paths), output=convert(flags).get("output"))
+    with progress_bar("Counting") as progress:
+        found = inspect_data(settings, inputs, progress)
+    destination = Destination.checked(settings.format, settings.output, keep=found.read)
+    destination.show(inspection_report(vars(found)))
+    for note in found.notes + found.warnings:
+        tell(note)
+    if found.problems:
+        raise InputError("\n".join(found.problems))

@@ -1,0 +1,33 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from dpci_cli.cli.options import LEDGER, OUTPUT, shared_flags
+from dpci_cli.cli.terminal import progress_bar, tell
+
+
+@shared_flags("rho", "epsilon", "delta", *LEDGER, *OUTPUT, "scheduler", "config")
+def publish(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE.toml", help="The data, a total rho, and a [[release]] for each question.")
+    ],
+    *,
+    flags: dict[str, Any],
+) -> None:
+    """Make many releases from one pass over the data, all or none. Spends budget.
+
+    The batch's ID is the file's stem unless --release-id gives one, so a second run spends nothing.
+
+    \b
+    Examples:
+      dpci publish releases.toml --dry-run
+      dpci publish releases.toml --release-id 2026-12 --output 2026-12.csv
+    """
+    from dpci_cli.batch import read_batch
+    from dpci_cli.release import Operator
+
+    config = flags.pop("config", None)
+    order = read_batch(Path(file), flags, Path(config) if config else None)
+    with progress_bar("Counting") as progress:
+        order.run(Operator(tell, progress), to_stdout=True)

@@ -1,0 +1,66 @@
+"""Where results go. Paths are checked before anything is spent, and written after it is recorded."""
+
+import os
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from dpci_cli.errors import InputError, import_extra
+from dpci_cli.files import check_writable, is_device, write_file
+from dpci_cli.report.text import Report
+
+_BY_EXTENSION = {".json": "json", ".csv": "csv", ".txt": "table"}
+_PLOT_KINDS = ("png", "svg")
+
+
+@dataclass(frozen=True)
+class Destination:
+    format: str
+    output: Path | None = None
+    plot: Path | None = None
+
+    @classmethod
+    def checked(
+        cls, format: str | None, output: Path | None, plot: Path | None = None, keep: Iterable[Path] = ()
+    ) -> "Destination":
+        """`keep` lists files and folders that must not be written over or into."""
+        output = None if output == Path("-") else output
+        if format is None and output is not None:
+            format = "json" if is_device(output) else _BY_EXTENSION.get(output.suffix.lower())
+        elif format is None:
+            format = "table" if sys.stdout and sys.stdout.isatty() else "json"
+        taken = list(keep)
+        for flag, path in (("--output", output), ("--plot", plot)):
+            if path is not None:
+                check_writable(path, flag)
+                _check_unclaimed(path, flag, taken)
+                taken.append(path)
+        if format is None:
+            raise InputError(f"--output {output} does not end in .json, .csv or .txt. Rename it, or add --format.")
+        if plot is not None:
+            if plot.suffix.lower()[1:] not in _PLOT_KINDS:
+                raise InputError(f"--plot {plot} must end in .png or .svg.")
+            import_extra("matplotlib", "plot", "--plot")
+        return cls(format, output, plot)
+
+    def show(self, report: Report) -> None:
+        content = report.render(self.format)
+        if self.output is not None:
+            write_file(self.output, content)
+        elif sys.stdout is None:
+            raise BrokenPipeError(0, "standard output is closed")
+        else:
+            sys.stdout.buffer.write(content)
+            sys.stdout.buffer.flush()
+
+
+def _check_unclaimed(path: Path, flag: str, taken: list[Path]) -> None:
+    real = Path(os.path.realpath(path))
+    for other in taken:
+        if real.is_relative_to(os.path.realpath(other)) and not is_device(path):
+            raise InputError(f"{flag} {path} would write over or into {other}. Choose another path.")
+    if os.path.isfile(real) and not is_device(path):
+        with open(real, "rb") as file:
+            if b'"dpci-ledger"' in file.read(64):
+                raise InputError(f"{flag} {path} is a ledger, and must not be written over. Choose another path.")

@@ -1,0 +1,129 @@
+"""`init`: a first dpci.toml and strata table for a data file. It never writes over anything."""
+
+import csv
+import io
+import json
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from dpci_cli.errors import InputError
+from dpci_cli.files import check_writable
+from dpci_cli.report.text import runs_as_formula
+from dpci_cli.settings import CONFIG_NAME, CONFIG_VERSION, Settings, folder_of
+from dpci_cli.survey.conditions import columns_of, parse
+from dpci_cli.survey.found_table import WEIGHT_NAME, found_table
+from dpci_cli.survey.inputs import Inputs, sidecar
+from dpci_cli.survey.keys import FoundKeys
+from dpci_cli.survey.scan import Data, Progress
+from dpci_cli.survey.strata import POPULATION_NAMES, is_named
+from dpci_cli.survey.study import reading
+from dpci_cli.survey.tally import Plan, Tally
+
+_STRATUM_NAME = re.compile(r"strat(um|a)?([_ .]?(id|code|name))?|stype", re.IGNORECASE)
+_CARRIED = ("missing", "na_value", "encoding", "delimiter", "decimal", "sheet", "skip")
+
+
+@dataclass(frozen=True)
+class Started:
+    config: Path
+    table: Path
+    strata: int
+    stratum: tuple[str, ...]
+    size_column: str | None
+    outcome: str | None
+
+
+def start(settings: Settings, path: Path, public_sizes: bool, progress: Progress | None) -> Started:
+    inputs = Inputs((path,))
+    if inputs.only_path is None:
+        raise InputError("init writes beside the data, so it needs a file or folder, not a pipe.")
+    pieces = inputs.pieces()
+    config, table_path = folder_of(path) / CONFIG_NAME, sidecar(path, "strata.csv")
+    for file in (config, table_path):
+        if os.path.lexists(file):
+            raise InputError(f"{file} already exists, and init never writes over a file. Edit it, or move it away.")
+        check_writable(file, "init's file")
+    if settings.population_column and settings.weight_column:
+        raise InputError("--population-column and --weight-column each give the population sizes. Keep one.")
+
+    with Data(pieces, reading(settings)) as data:
+        stratum = settings.stratum or tuple([name for name in data.columns if _STRATUM_NAME.fullmatch(name)][:1])
+        size_column, is_weight = _size_column(settings, data.columns)
+        listed = f"The columns are: {', '.join(map(repr, data.columns[:200]))}."
+        if not stratum and not size_column:
+            raise InputError(
+                "Name the stratum column with --stratum. For an unstratified sample, skip init and use "
+                f"--population N. {listed}"
+            )
+        plan = Plan(FoundKeys(stratum, size_column))
+        outcome = parse(settings.outcome, "--outcome")
+        has_outcome = all(map(data.has, columns_of(outcome)))
+        data.check([Plan(plan.keys, outcome) if settings.outcome != "y" else plan])
+        (tally,) = data.scan([plan], progress)
+    assert isinstance(tally, Tally)
+    assert isinstance(tally.keys, FoundKeys)
+    if tally.evaluator.findings.undecodable or tally.cells[0].any():
+        raise InputError("Some rows have no stratum, or one that is not UTF-8 text. Fill it in, or add --encoding.")
+    rows = tally.cells.sum(axis=(1, 2))
+    table, codes = found_table(tally.keys, rows, is_weight)
+
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow([*map(_inert, stratum), "population", *["sample"] * public_sizes])
+    for row, code in enumerate(codes.tolist()):
+        size = "" if np.isnan(table.population[row]) else round(table.population[row])
+        writer.writerow([*map(_inert, table.key(row, stratum).values()), size, *[rows[code]] * public_sizes])
+    started = Started(config, table_path, len(table), stratum, size_column, settings.outcome if has_outcome else None)
+    # The mark tells Excel, and any later --encoding, that the table is UTF-8.
+    _create(table_path, text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig"))
+    _create(config, _config_text(settings, started).encode())
+    return started
+
+
+def _size_column(settings: Settings, columns: list[str]) -> tuple[str | None, bool]:
+    if named := settings.population_column or settings.weight_column:
+        return named, bool(settings.weight_column)
+    populations = [name for name in columns if is_named(name, POPULATION_NAMES)]
+    weights = [name for name in columns if WEIGHT_NAME.fullmatch(name)]
+    return next(iter(populations + weights), None), not populations
+
+
+def _inert(text: str) -> str:
+    """A key must read back as it was, so a formula is disarmed by a space, which the reader trims."""
+    return f" {text}" if runs_as_formula(text) else text
+
+
+def _create(path: Path, content: bytes) -> None:
+    with path.open("xb") as file:
+        file.write(content)
+
+
+def _toml(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _config_text(settings: Settings, started: Started) -> str:
+    carried = [name for name in _CARRIED if getattr(settings, name) != getattr(Settings(), name)]
+    lines = [
+        "# Defaults for the flags of dpci, for the data in this folder. A flag wins over a line here.",
+        f"version = {CONFIG_VERSION}",
+        "",
+        "# The list of strata and their populations must be public knowledge, from your sampling frame.",
+        f"strata = {_toml(started.table.name)}",
+        f"stratum = {_toml(started.stratum)}",
+        "",
+        '# A yes/no column, or a condition such as "income > 442.12" or "status in (1, 2)".',
+        f"outcome = {_toml(started.outcome)}" if started.outcome else '# outcome = "y"',
+        *(f"{name.replace('_', '-')} = {_toml(getattr(settings, name))}" for name in carried),
+        "",
+        '# "joint" reveals how many rows each stratum has. If that is secret, use "joint-priv".',
+        '# method = "joint"',
+        "",
+        "# Once `dpci budget init` has set a cap, this stops a renamed file from starting a fresh budget.",
+        "# require-ledger = true",
+    ]
+    return "\n".join(lines) + "\n"
