@@ -1,0 +1,52 @@
+"""Makes the synthetic labour-force survey in this folder. Nobody in it is real.
+
+It has the shape of the first application of Lin et al. (2024), at a fiftieth of the size: 49 strata,
+sampling rates from 0.5% to 15% that fall as strata grow, and unemployment near 9.3%.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+SCALE = 50
+REGIONS = ("Northeast", "Midwest", "South", "West")
+# The paper's sampling rate for a stratum of up to each size.
+RATES = {5e4: 0.15, 1e5: 0.10, 5e5: 0.05, 1e6: 0.02, 5e6: 0.01, np.inf: 0.005}
+
+
+def make(folder: Path) -> None:
+    generator = np.random.default_rng(1940)
+    full_size = np.clip(generator.lognormal(13.4, 1.05, 49), 45_000, 5_900_000)
+    rate = np.array(list(RATES.values()))[np.searchsorted(list(RATES), full_size)]
+    strata = pd.DataFrame(
+        {
+            "stratum": [f"S{number:02d}" for number in range(1, 50)],
+            "region": [REGIONS[number * 4 // 49] for number in range(49)],
+            "population": np.rint(full_size / SCALE).astype(int),
+            "sample": np.rint(full_size / SCALE * rate).astype(int),
+        }
+    )
+
+    home = generator.permutation(np.repeat(np.arange(49), strata["sample"]))
+    age = generator.triangular(16, 24, 75, len(home)).astype(int)
+    female = generator.random(len(home)) < 0.3
+    risk = generator.uniform(0.05, 0.115, 49)[home] * np.where(age < 25, 1.6, 0.9) * np.where(female, 1.2, 1)
+    unemployed = generator.random(len(home)) < risk
+    income = np.round(generator.lognormal(np.where(unemployed, 5.2, 6.2) - 0.3 * female, 0.8), 2)
+    people = pd.DataFrame(
+        {
+            "stratum": strata["stratum"].to_numpy()[home],
+            "y": unemployed.astype(np.int8),
+            "sex": np.where(female, "female", "male"),
+            "age": age,
+            "income": np.where(generator.random(len(home)) < 0.04, np.nan, income),
+        }
+    )
+    strata.to_csv(folder / "data.strata.csv", index=False, lineterminator="\n")
+    people.to_csv(folder / "data.csv", index=False, lineterminator="\n")
+    people.to_parquet(folder / "data.parquet", index=False)
+
+
+if __name__ == "__main__":
+    make(Path(__file__).parent)
