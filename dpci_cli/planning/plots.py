@@ -60,8 +60,9 @@ def draw_sweep(drawing: FigureBase, rows: list[dict[str, Any]], confidence: floa
     coverage.set(xscale="log", xlabel="rho", ylabel="Coverage, with one Monte Carlo error")
     width.set(xscale="log", yscale="log", xlabel="rho", ylabel="Mean width")
     width.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7)))
-    width.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    width.yaxis.set_minor_formatter(NullFormatter())
+    for axis in (coverage.xaxis, width.xaxis, width.yaxis):
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axis.set_minor_formatter(NullFormatter())
     width.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
 
 

@@ -17,7 +17,7 @@ from dpci_cli.errors import InputError
 from dpci_cli.survey.values import Notation, Value, read_value
 
 Array = NDArray[Any]
-SMALL_RANGE = 256  # integers this close together serve as their own dictionary indices
+SMALL_RANGE = 256  # integers from 0 to below this serve as their own dictionary indices
 FEW_PAIRS = 2**16 - 1
 
 
@@ -57,6 +57,22 @@ def is_text(kind: pa.DataType) -> bool:
 
 def is_numeric(kind: pa.DataType) -> bool:
     return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind))
+
+
+def single_bytes(array: pa.Array) -> Array | None:
+    """The cells of a text column, if each is one byte long."""
+    if array.type != pa.binary() or array.null_count or not len(array):
+        return None
+    offsets = np.frombuffer(array.buffers()[1], np.int32, len(array) + 1, 4 * array.offset)
+    if offsets[-1] - offsets[0] != len(array) or (offsets[1:] == offsets[:-1]).any():
+        return None
+    return np.frombuffer(array.buffers()[2], np.uint8, len(array), offsets[0])
+
+
+def _highest(integers: Array) -> float:
+    """The largest value, or infinity if any is negative: one pass where min and max would take two."""
+    highest = int(integers.view(f"u{integers.itemsize}").max())
+    return highest if highest <= np.iinfo(integers.dtype).max else np.inf
 
 
 def _bits(buffer: pa.Buffer, array: pa.Array) -> Array:
@@ -99,13 +115,16 @@ class Column:
             return filled(array, 2), [False, True]
         if pa.types.is_integer(array.type) and not array.null_count:
             values = to_numpy(array)
-            low, high = min(int(values.min()), 0), int(values.max())
-            if high - low < SMALL_RANGE:
-                return values.astype(np.int16) - low if low else values, range(low, high + 1)
+            if (high := _highest(values)) < SMALL_RANGE:
+                return values, range(int(high) + 1)
+        if (characters := single_bytes(array)) is not None:
+            low, high = int(characters.min()), int(characters.max())
+            if high - low <= 1:
+                return characters - low, [bytes([code]) for code in range(low, high + 1)]
         if not pa.types.is_dictionary(array.type):
             array = array.dictionary_encode()
         indices = filled(array.indices, len(array.dictionary))
-        if indices.max() > len(array.dictionary) or indices.min() < 0:
+        if _highest(indices) > len(array.dictionary):
             raise InputError("The data is damaged: a column points outside its own values. Get a fresh copy.")
         return indices, array.dictionary
 
@@ -141,11 +160,24 @@ class Coded:
     def recode(self, table: Array) -> "Coded":
         return Coded(self.indices, table if self.codes is None else table[self.codes])
 
+    def count_into(self, totals: Array) -> None:
+        indices, codes = self.indices, self.codes
+        if codes is None:
+            np.add.at(totals, indices, 1)
+            return
+        counts = np.zeros(len(codes), np.int64)
+        if indices.dtype == np.uint8 and len(codes) < 256:  # count two rows at a time, as one 16-bit number
+            even = len(indices) & ~1
+            pairs = np.bincount(indices[:even].view(np.uint16), minlength=256 * len(codes)).reshape(-1, 256)
+            counts, indices = pairs.sum(axis=1) + pairs.sum(axis=0)[: len(codes)], indices[even:]
+        np.add.at(totals, codes, counts + np.bincount(indices, minlength=len(codes)))
+
     def paired(self, other: "Coded", width: int) -> "Coded":
         """The codes `mine * width + other's`, still undecoded if few pairs are possible."""
         if self.codes is None or other.codes is None or len(self.codes) * len(other.codes) > FEW_PAIRS:
             return Coded(self.rows().astype(np.int64) * width + other.rows())
-        indices = self.indices.astype(np.uint16)
+        narrow = np.uint8 if len(self.codes) * len(other.codes) < 256 else np.uint16
+        indices = self.indices.astype(narrow)
         indices *= len(other.codes)
-        np.add(indices, other.indices, out=indices, casting="unsafe")
+        indices += other.indices.astype(narrow, copy=False)
         return Coded(indices, (self.codes.astype(np.int64)[:, None] * width + other.codes).ravel())

@@ -156,7 +156,7 @@ def _texts(source: Source, cells: list[Any]) -> list[str]:
 
 def _sizes(source: Source, position: int, cells: list[Any], problems: list[str], rates: bool = False) -> Floats:
     """Whole numbers, or sampling rates, under the one decimal mark that gives such a reading."""
-    if all(isinstance(cell, bytes) and cell.isdigit() for cell in cells):
+    if set(map(type, cells)) == {bytes} and all(map(bytes.isdigit, cells)):
         return np.array(list(map(float, cells)))
     notation = source.notation
     readings = {mark: _numbers(cells, mark) for mark in notation.decimal or ".,"}
@@ -195,7 +195,8 @@ def _numbers(cells: list[Any], mark: str) -> Floats:
 
 
 def _total_rows(table: StrataTable) -> list[str]:
-    named = [match[0] for texts in table.columns.values() if (match := _TOTAL.search("\n".join(texts)))]
+    joined = ["\n".join(texts) for texts in table.columns.values()]
+    named = [match[0] for text in joined if "total" in text.lower() and (match := _TOTAL.search(text))]
     for row in rows_equal_to_the_rest(table):
         named += [texts[row] for texts in table.columns.values() if _LIKE_A_TOTAL.search(texts[row])]
     if len(table) == 1 or not named:

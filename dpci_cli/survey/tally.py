@@ -120,11 +120,7 @@ class Tally:
         else:
             cell = stratum.paired(self._slots(batch), plan.slots) if plan.slots > 1 else stratum
             outcome = self.evaluator.states(plan.outcome, batch) if plan.outcome else _constant(NO, rows)
-            cell, flat = cell.paired(outcome, 4), self.cells.reshape(-1)
-            if cell.codes is None:
-                np.add.at(flat, cell.indices, 1)
-            else:
-                np.add.at(flat, cell.codes, np.bincount(cell.indices, minlength=len(cell.codes)))
+            cell.paired(outcome, 4).count_into(self.cells.reshape(-1))
         if self.cells[0].sum() > unlisted_before and len(self.unlisted) < 10:
             for row in np.flatnonzero(stratum.rows() == 0)[:100].tolist():
                 columns = [batch[name].with_array(batch[name].array.slice(row, 1)) for name in self.keys.names]

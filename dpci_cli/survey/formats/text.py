@@ -13,7 +13,7 @@ import pyarrow.csv
 
 from dpci_cli import limits
 from dpci_cli.errors import InputError
-from dpci_cli.survey.column import filled
+from dpci_cli.survey.column import filled, single_bytes
 from dpci_cli.survey.formats.base import ReadOptions, Source, Task
 from dpci_cli.survey.formats.records import Records, too_long
 from dpci_cli.survey.formats.streams import Stream, as_utf8
@@ -40,13 +40,15 @@ class TextSource(Source):
             self.notes = (f"{self.name}: skipped {len(above.splitlines())} line(s) above the header.",)
         self.columns = [clean(cell) for cell in header.cells]
         self.notation = Notation(options.decimal, header.delimiter == ",")
+        self._short: set[int] = set()  # columns that last held only 0 and 1, which are quicker with no dictionary
         self._delimiter, self._records = header.delimiter, Records(header.delimiter)
 
     def tasks(self, positions: Sequence[int], varied: frozenset[int]) -> Iterator[Task]:
         repeated = pa.dictionary(pa.int32(), pa.binary())
-        types = {str(position): pa.binary() if position in varied else repeated for position in positions}
-        convert = pyarrow.csv.ConvertOptions(column_types=types, include_columns=list(types))
         for block in self._records.blocks(self._stream):
+            plain = varied | self._short
+            types = {str(position): pa.binary() if position in plain else repeated for position in positions}
+            convert = pyarrow.csv.ConvertOptions(column_types=types, include_columns=list(types))
             self.done = self._progress()
             yield partial(self._batches, block, convert)
         if self._records.ended_abruptly:
@@ -62,6 +64,8 @@ class TextSource(Source):
                 "The file may be cut off, have notes below the table, or have a separator in a value "
                 "that is not quoted. Mend that row, or name the separator with --delimiter."
             )
+        for batch in batches:
+            self._short = {int(name) for name in batch.schema.names if _is_zeros_and_ones(batch[name])}
         return batches
 
     def _parse(self, block: memoryview | bytes, convert: pyarrow.csv.ConvertOptions) -> list[pa.RecordBatch] | None:
@@ -80,7 +84,14 @@ def _may_have_blank_rows(batch: pa.RecordBatch) -> bool:
     return all(map(_has_blank, sorted(batch.columns, key=lambda array: array.type == pa.binary())))
 
 
+def _is_zeros_and_ones(array: pa.Array) -> bool:
+    characters = single_bytes(array if array.type == pa.binary() else array.dictionary)
+    return characters is not None and bool((characters | 1 == ord("1")).all())
+
+
 def _has_blank(array: pa.Array) -> bool:
+    if _is_zeros_and_ones(array):
+        return False
     texts = array if array.type == pa.binary() else array.dictionary
     if len(texts) < 1000:
         return not all(text.strip() for text in texts.to_pylist())
