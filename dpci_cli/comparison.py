@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from dpci_cli.errors import InputError, suggestion
-from dpci_cli.methods.base import Intervals
+from dpci_cli.methods.base import Intervals, z_value
 from dpci_cli.methods.difference import difference
 from dpci_cli.report.result import SCHEMA, Interval, Release
 from dpci_cli.report.text import Grid, Report, decimals, finite, fixed, percent
@@ -83,7 +83,9 @@ def compare_releases(
         if independent and not apart:
             raise InputError("These two estimates share their noise, so they are not independent. Drop --independent.")
         correlation = "design" if apart else "any"
-    result = difference(_as_arrays(sides[0][2]), _as_arrays(sides[1][2]), correlation != "any")
+    result = difference(
+        _as_arrays(sides[0][2]), _as_arrays(sides[1][2]), correlation != "any", z_value(first.confidence)
+    )
     described = [
         {"release_id": release.release_id, "label": label if first == second else f"{release.release_id}: {label}"}
         | {name: getattr(interval, name) for name in _NUMBERS}

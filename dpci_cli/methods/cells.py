@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dpci_cli.methods.base import Answers, Intervals, pooled, totals
-from dpci_cli.methods.score import NoiseCurve, is_lost, ratio_of, score, shrink, withhold
+from dpci_cli.methods.score import NoiseCurve, Span, is_lost, ratio_of, score, withhold
 from dpci_cli.privacy.query import Noisy, Term, weighted_total
 from dpci_cli.survey.design import Counts, Design, Floats
 
@@ -44,10 +44,14 @@ class Table:
         return Noisy(self.yes * on_yes + self.no * on_no, self.variance * (on_yes**2 + on_no**2))
 
 
-def rates(per_person: Floats, design: Design) -> tuple[Floats, Floats]:
-    """The mean and the largest variance for each person in the population, overall and by block."""
-    mean = totals(design.population * per_person, design) / totals(design.population, design)
-    return mean, pooled(design.block_max(per_person), np.maximum)
+def rates(per_person: Floats, design: Design) -> Span:
+    """The variance for each person in the population and each unit of p (1 - p), overall and by block."""
+    usual = totals(design.population * per_person, design) / totals(design.population, design)
+    most = pooled(design.block_max(per_person), np.maximum)
+    if design.subpopulation:
+        return Span(-pooled(design.block_max(-per_person), np.maximum), usual, most)
+    # Strata that are all yes or all no give no variance, but a lone stratum's follows from its proportion.
+    return Span(usual * (pooled(design.block_sizes.astype(np.float64)) == 1), usual, most)
 
 
 def group_intervals(
@@ -56,14 +60,18 @@ def group_intervals(
     """Intervals for groups that may lie anywhere among the strata."""
     main, squares = Table.of(answers["table"]), Table.of(answers["squares"])
     proportion, size = ratio_of(main.yes, main.no)
-    usual, largest = rates(per_person, design)
-    rate = shrink(squares.size, usual * size, largest * size)
-    spread = proportion * (1 - proportion)
-    sampling = shrink(squares.squares_about(proportion), rate * spread, largest * size * spread)
     noise = main.variance if unseen is None else main.variance + unseen.variance
+    at_estimate = NoiseCurve(noise, 0.0, noise).at(proportion)
+    span = rates(per_person, design)
+    rate = span.times(size).towards(squares.size)
+    own = replace(span.times(size), usual=rate).times(proportion * (1 - proportion))
+    sampling = own.towards(squares.squares_about(proportion), at_estimate)
     # A group may have members in the heaviest stratum of whom the sample caught none; leave room for them.
-    allowed = noise + MISSED_ROWS * largest * (largest - rate / size)
+    allowed = noise + MISSED_ROWS * span.most * (span.most - rate / size)
     curve = NoiseCurve(allowed, 0.0, allowed)
-    intervals = score(proportion, size, sampling, rate, curve, z, None if unseen is None else unseen.value)
-    se = np.sqrt(sampling + NoiseCurve(noise, 0.0, noise).at(proportion)) / size
+    few_rows = 1 + np.minimum(rate / size**2, 0.5)  # n / (n - 1), for a group of effective size n
+    intervals = score(
+        proportion, size, sampling * few_rows, rate * few_rows, curve, z, None if unseen is None else unseen.value
+    )
+    se = np.sqrt(sampling + at_estimate) / size
     return withhold(replace(intervals, se=se), is_lost(main.size))

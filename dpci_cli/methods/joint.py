@@ -23,7 +23,7 @@ from dpci_cli.methods.base import (
     sampling_variance,
     totals,
 )
-from dpci_cli.methods.score import NoiseCurve, score, shrink, with_heavy_row
+from dpci_cli.methods.score import NoiseCurve, score, with_heavy_row
 from dpci_cli.privacy.budget import SUBSTITUTE
 from dpci_cli.privacy.query import Noise, Noisy, ask, each_stratum, unspent_share, weighted_spread, weighted_total
 from dpci_cli.survey.design import Counts, Design, Floats
@@ -40,7 +40,8 @@ def shares(design: Design, options: Options) -> tuple[Floats, Floats]:
     """
     rows = design.block_sum(design.variance_weight * design.sample) / design.block_max(design.weight) ** 2
     variance = np.clip(np.sqrt(1.5 / (0.09 * rows + options.count_variance)), 0.01, 0.15)
-    variance = np.where(design.block_sizes == 1, 1e-4, variance)
+    if len(design.population) == 1:
+        variance = np.array([1e-4])
     if options.split:
         total = np.full_like(variance, options.split)
         return total, (1 - total) * (variance if options.per_stratum else 1)
@@ -80,11 +81,10 @@ def estimate(answers: Answers, design: Design, options: Options, z: float) -> Es
     size = totals(population, design)
     proportion = np.clip(pooled(total.value) / size, 0, 1)
     spread = size * proportion * (1 - proportion)
-    usual, largest = cells.rates(per_person, design)
+    span, noise = cells.rates(per_person, design), pooled(total.variance)
     variance = Noisy(pooled(answers["variance"].value), pooled(answers["variance"].variance))
-    sampling = with_heavy_row(shrink(variance, usual * spread, largest * spread), usual * spread, largest)
-    noise = NoiseCurve.flat(pooled(total.variance))
-    return Estimates(score(proportion, size, sampling, usual * size, noise, z), strata)
+    sampling = with_heavy_row(span.times(spread).towards(variance), span.usual * spread, span.most)
+    return Estimates(score(proportion, size, sampling, span.usual * size, NoiseCurve.flat(noise), z), strata)
 
 
 def _reconcile(total: Noisy, positive: Noisy, design: Design) -> tuple[Noisy, Noisy]:

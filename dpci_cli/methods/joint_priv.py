@@ -26,7 +26,7 @@ from dpci_cli.methods.base import (
     totals,
 )
 from dpci_cli.methods.noisy_weights import NoisyWeights
-from dpci_cli.methods.score import NoiseCurve, is_lost, ratio_of, score, shrink, with_heavy_row, withhold
+from dpci_cli.methods.score import NoiseCurve, is_lost, ratio_of, score, with_heavy_row, withhold
 from dpci_cli.privacy.budget import ADD_REMOVE
 from dpci_cli.privacy.query import Noise, Noisy, ask, each_stratum, unspent_share, weighted_spread
 from dpci_cli.survey.design import Counts, Design, Floats
@@ -72,14 +72,15 @@ def estimate(answers: Answers, design: Design, options: Options, z: float) -> Es
     main = cells.Table.of(answers["table"])
     proportion, size = ratio_of(main.yes, main.no)
     spread = size * proportion * (1 - proportion)
-    usual, largest = cells.rates(noisy.weight * noisy.worst, design)
-    sampling_alone, _ = cells.rates(noisy.weight * noisy.unsampled, design)
+    span = cells.rates(noisy.weight * noisy.worst, design)
+    sampling_alone = cells.rates(noisy.weight * noisy.unsampled, design).usual
     squares, within = cells.Table.of(answers["squares"]).squares_about(proportion), answers["within"]
     variance = Noisy(squares.value + pooled(within.value), squares.variance + pooled(within.variance))
-    sampling = shrink(variance, usual * spread, largest * spread)
-    sampling = with_heavy_row(sampling, sampling_alone * spread, largest)
-    noise = main.variance + unseen.variance
-    intervals = score(proportion, size, sampling, usual * size, NoiseCurve(noise, 0.0, noise), z, unseen.value)
+    on_cell = main.variance + unseen.variance
+    noise = NoiseCurve(on_cell, 0.0, on_cell)
+    sampling = span.times(spread).towards(variance, noise.at(proportion))
+    sampling = with_heavy_row(sampling, sampling_alone * spread, span.most)
+    intervals = score(proportion, size, sampling, span.usual * size, noise, z, unseen.value)
 
     lost = is_lost(main.size)
     lost[:, 0] = False  # the population as a whole is known to exist
@@ -116,9 +117,9 @@ def forecast(design: Design, proportion: Floats, options: Options) -> Forecast:
     true = (squared * sample * (noisy.unsampled * within + noisy.error * between)).sum()
     reach = (squared * noisy.error).max() ** 2 * (mean**4 + (1 - mean) ** 4)
     reach += (squared * np.abs(noisy.unsampled - noisy.error)).max() ** 2
-    usual, largest = cells.rates(noisy.weight * noisy.worst, design)
-    reported = shrink(Noisy(true, 2 * second / on_variance * reach), usual * spread, largest * spread)[0]
     noise = second / on_totals * squared.max() * (mean**2 + (1 - mean) ** 2)
+    span = cells.rates(noisy.weight * noisy.worst, design).times(spread)
+    reported = span.towards(Noisy(true, 2 * second / on_variance * reach), noise)[0]
     sampling = sampling_variance(design, proportion)
     variation = first**0.5 / sample.min() if len(sample) > 1 else (2 * second) ** 0.5 / sample[0]
     return Forecast(sampling, max((reported + noise) / size**2 - sampling, 0), size_variation=variation)

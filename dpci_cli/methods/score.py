@@ -14,6 +14,7 @@ from dpci_cli.privacy.query import Noisy
 from dpci_cli.survey.design import Bools, Floats
 
 LOST_BELOW = 4  # noise standard deviations; an empty group passes this 3 times in 100,000
+_TINY = np.finfo(float).tiny
 
 
 @dataclass(frozen=True)
@@ -35,15 +36,28 @@ class NoiseCurve:
         return NoiseCurve(self.at_one, self.cross, self.at_zero)
 
 
-def shrink(noisy: Noisy, usual: Floats, ceiling: Floats) -> Floats:
-    """Move from a variance's usual value toward its noisy estimate, as far as that is precise.
+@dataclass(frozen=True)
+class Span:
+    """What the design says of a variance: its value if all strata are alike, and its bounds."""
 
-    The truth lies between 0 and the ceiling; the more room there is, the less the usual value counts.
-    """
-    doubt = np.maximum(ceiling - usual, usual / 2) ** 2
-    trust = doubt / np.maximum(doubt + noisy.variance, np.finfo(float).tiny)
-    moved: Floats = usual + trust * (noisy.value - usual)
-    return moved.clip(0, ceiling)
+    least: Floats
+    usual: Floats
+    most: Floats
+
+    def times(self, factor: Floats) -> "Span":
+        return Span(self.least * factor, self.usual * factor, self.most * factor)
+
+    def towards(self, noisy: Noisy, beside: Floats | float = np.inf) -> Floats:
+        """Move from the usual value toward a noisy estimate, as far as that is precise.
+
+        An uncertain variance costs coverage, which Student's t would repay. Given the noise variance that
+        lies `beside` this one, a cushion does the same, by how uncertain their sum is.
+        """
+        room = np.maximum(self.most - self.usual, (self.usual - self.least) / 2) ** 2
+        trust = room / np.maximum(room + noisy.variance, _TINY)
+        moved, doubt = self.usual + trust * (noisy.value - self.usual), trust * noisy.variance
+        cushion = doubt / np.maximum(np.maximum(moved, 0) + beside, np.maximum(4 * np.sqrt(doubt), _TINY))
+        return np.asarray(moved + cushion).clip(self.least, self.most)
 
 
 def with_heavy_row(sampling: Floats, usual: Floats, heaviest: Floats) -> Floats:

@@ -113,7 +113,7 @@ def simulate(scenario: Scenario, setup: Setup, progress: Progress | None = None)
             else:
                 strata = nonprivate_strata(counts, seen, z) if setup.per_stratum else None
                 estimates = Estimates(nonprivate(counts, seen, z), strata)
-            run.add(targets.intervals(estimates), targets.truth)
+            run.add(targets.intervals(estimates, z), targets.truth)
         if progress:
             progress(done / setup.repetitions)
     return Simulation(whole, setup, runs, [row for run in runs for row in _rows(run, runs[0], whole, setup, targets)])
@@ -172,7 +172,7 @@ class _Targets:
         differences = totals[self._firsts] - totals[self._seconds]
         self.truth = np.concatenate([totals[self._columns], differences, scenario.proportion if per_stratum else []])
 
-    def intervals(self, estimates: Estimates) -> Intervals:
+    def intervals(self, estimates: Estimates, z: float) -> Intervals:
         def pick(columns: list[int]) -> Intervals:
             return Intervals(
                 **{name: part[:, columns] for name, part in vars(estimates.totals).items() if part is not None}
@@ -180,7 +180,7 @@ class _Targets:
 
         parts = [pick(self._columns)]
         if self._firsts:
-            parts.append(difference(pick(self._firsts), pick(self._seconds), independent=True))
+            parts.append(difference(pick(self._firsts), pick(self._seconds), independent=True, z=z))
         if estimates.strata:
             parts.append(estimates.strata)
         return Intervals(

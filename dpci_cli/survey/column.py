@@ -177,7 +177,7 @@ class Coded:
         if self.codes is None or other.codes is None or len(self.codes) * len(other.codes) > FEW_PAIRS:
             return Coded(self.rows().astype(np.int64) * width + other.rows())
         narrow = np.uint8 if len(self.codes) * len(other.codes) < 256 else np.uint16
-        indices = self.indices.astype(narrow)
+        indices: Array = self.indices.astype(narrow)
         indices *= len(other.codes)
         indices += other.indices.astype(narrow, copy=False)
         return Coded(indices, (self.codes.astype(np.int64)[:, None] * width + other.codes).ravel())
