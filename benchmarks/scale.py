@@ -55,7 +55,7 @@ def release(path: Path, flags: list[str]) -> Timed:
 
 def measure(case: Case, path: Path, rounds: int) -> str:
     flags = ["--method", case.method, *QUESTIONS[case.question]]
-    peers = PEERS if case.method == "popnz" else PEERS[:1]
+    peers: tuple[str, ...] = PEERS if case.method == "popnz" else PEERS[:1]
     peers = tuple(peer for peer in peers if peer != "pandas" or case.input.rows <= MOST_ROWS_FOR_PANDAS)
     script = [sys.executable, str(Path(__file__).with_name("peers.py"))]
     runs = {"dpci": partial(release, path, flags)}
