@@ -1,0 +1,147 @@
+"""Enumerates every pair of neighbouring data sets on small designs."""
+
+import itertools
+from fractions import Fraction
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import dpci_cli
+from dpci_cli.methods import METHODS
+from dpci_cli.methods.base import Options
+from dpci_cli.privacy import noise
+from dpci_cli.privacy.query import GRID, weighted_spread
+from dpci_cli.survey.design import Counts, Design
+
+RHO = Fraction(1, 2)
+
+
+class Recorder:
+    """Notes each round, and answers all data sets alike, so that later rounds are compared like for like."""
+
+    def __init__(self, sizes=(2.3, -0.4, 1.1)):
+        self.rounds, self.sizes = [], sizes
+
+    def add(self, values, squared_sensitivity, rho):
+        assert values.dtype == squared_sensitivity.dtype == np.int64
+        assert len(set(squared_sensitivity.tolist())) == 1, "the sensitivity depends on the data"
+        self.rounds.append((values.astype(object), int(squared_sensitivity[0]), rho))
+        answer = np.resize(self.sizes, values.shape[1]) * GRID
+        return np.broadcast_to(answer, values.shape), squared_sensitivity / float(2 * rho)
+
+
+def data_sets(sizes, kinds):
+    """Every table of people by stratum and kind, for each stratum's allowed sizes."""
+    return list(
+        itertools.product(
+            *([c for c in itertools.product(range(5), repeat=kinds) if sum(c) in allowed] for allowed in sizes)
+        )
+    )
+
+
+def neighbour_pairs(sets, substitute):
+    index = {each: at for at, each in enumerate(sets)}
+    for each, at in index.items():
+        for h, stratum in enumerate(each):
+            for leaving in np.flatnonzero(stratum):
+                for coming in range(len(stratum)) if substitute else [None]:
+                    changed = tuple(count - (kind == leaving) + (kind == coming) for kind, count in enumerate(stratum))
+                    yield at, index[(*each[:h], changed, *each[h + 1 :])]
+
+
+def worst_moves(name, population, sample, substitute, groups=0, starts=(0,), first_round=(2.3, -0.4, 1.1), **options):
+    """For each round: its rho, and each pair's squared move as a share of the stated sensitivity."""
+    method = METHODS[name]
+    # A person is a yes or a no in some group, or else in none: outside the subpopulation, or not answering.
+    width = max(groups, 1)
+    sets = data_sets([[n] if method.public_sizes else range(n + 1) for n in sample], 2 * width + bool(groups))
+    table = np.array(sets).transpose(0, 2, 1)
+    counts = Counts(table.sum(axis=1), table[:, :width], table[:, width : 2 * width])
+    design = Design(
+        np.array(population, float), np.array(sample) if method.public_sizes else None, np.array(starts), bool(groups)
+    )
+    recorder = Recorder(first_round)
+    method.measure(counts, design, Options(RHO, **options), recorder)
+    first, second = np.array(list(neighbour_pairs(sets, substitute))).T
+    return [
+        (rho, [Fraction(move, stated) for move in ((values[first] - values[second]) ** 2).sum(axis=1)])
+        for values, stated, rho in recorder.rounds
+    ]
+
+
+DESIGNS = [([40], [4]), ([10, 700], [3, 4]), ([3, 50, 1000], [3, 1, 2]), ([9, 11, 10], [2, 3, 2])]
+CASES = [
+    *((name, {}) for name in METHODS),
+    *((name, {"split": 0.2}) for name, method in METHODS.items() if "split" in method.flags),
+    *((name, {"per_stratum": True}) for name in ("joint", "joint-priv")),
+    ("joint", {"per_stratum": True, "split": 0.9}),
+]
+
+
+def assert_tight(rounds):
+    assert sum(rho for rho, _ in rounds) == RHO
+    for _, moves in rounds:
+        assert 0.95 <= max(moves) <= 1
+
+
+@pytest.mark.parametrize(("name", "options"), CASES)
+@pytest.mark.parametrize(("population", "sample"), DESIGNS)
+def test_no_neighbour_moves_a_query_further_than_stated(name, options, population, sample):
+    assert_tight(worst_moves(name, population, sample, METHODS[name].public_sizes, **options))
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_groups_of_whole_strata_share_one_budget(name):
+    assert_tight(worst_moves(name, [30, 11, 500], [2, 3, 2], METHODS[name].public_sizes, starts=(0, 2)))
+
+
+@pytest.mark.parametrize("name", ["joint", "joint-priv"])
+@pytest.mark.parametrize(("groups", "starts"), [(1, (0,)), (1, (0, 1)), (2, (0,))])
+def test_a_person_may_change_group_leave_or_stop_answering(name, groups, starts):
+    assert_tight(worst_moves(name, [10, 700], [2, 3], METHODS[name].public_sizes, groups, starts))
+
+
+@pytest.mark.parametrize("first_round", [(-50.0,), (0.0, 1e6), (1.0, 2.0), (1e-9, 3.0)])
+def test_any_first_round_gives_a_sound_second_round(first_round):
+    assert_tight(worst_moves("joint-priv", [10, 700], [3, 3], False, first_round=first_round, per_stratum=True))
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [(name, options) for name, options in CASES if "priv" in name]
+    + [("joint-priv", {"groups": 2}), ("joint-priv", {"split": 0.99})],
+)
+def test_a_substitution_costs_no_more_than_the_ledger_charges(name, options):
+    rounds = worst_moves(name, [10, 700], [2, 3], True, **options)
+    costs = np.sum([np.array(moves) * rho for rho, moves in rounds], axis=0)
+    assert 0 < max(costs) <= METHODS[name].substitution_factor * RHO
+
+
+def test_the_spread_query_stays_exact_at_the_largest_sample():
+    design = Design(np.array([1e12]), np.array([4_000_000_000]))
+    yes = np.array([[0], [1], [2_000_000_000], [2_000_000_001]])
+    term = weighted_spread(yes, design.sample - yes, design.variance_weight, 1.0, design)
+    expected = [GRID * int(c) * (4_000_000_000 - int(c)) // 3_999_999_999 for c in yes[:, 0]]
+    assert term.values[:, 0].tolist() == expected
+
+
+@pytest.mark.parametrize("method", ["joint", "joint-priv"])
+def test_one_row_of_a_file_moves_the_query_no_further_than_stated(method, monkeypatch):
+    others = [("a", 1, "f", 30), ("a", 0, "m", 30), ("b", 1, "f", 30)]
+    people = [[("a", *rest)] for rest in itertools.product([1, 0, None], ["f", "m", "unlisted", None], [30, 70])]
+    strata = pd.DataFrame({"stratum": ["a", "b"], "population": [900, 20]})
+    last_rounds = []
+    for person in people + ([[]] if method == "joint-priv" else []):
+        recorder = Recorder()
+        monkeypatch.setattr(noise, "ExactNoise", lambda rho, recorder=recorder: recorder)
+        frame = pd.DataFrame(others + person, columns=["stratum", "y", "sex", "age"])
+        question = {"by": "sex", "groups": "f,m", "where": "age < 65", "missing": "exclude"}
+        dpci_cli.interval(frame, strata=strata, method=method, rho=RHO, ledger="l.json", **question)
+        last_rounds.append(recorder.rounds[-1])
+    pairs = (
+        itertools.combinations(last_rounds, 2)
+        if method == "joint"
+        else [(each, last_rounds[-1]) for each in last_rounds]
+    )
+    assert max(Fraction(((one[0] - other[0]) ** 2).sum(), one[1]) for one, other in pairs) == 1

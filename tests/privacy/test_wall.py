@@ -1,0 +1,139 @@
+"""Nothing public depends on the data except through the noisy answers."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from dpci_cli import release
+from dpci_cli.methods import METHODS
+from dpci_cli.privacy import noise
+from dpci_cli.privacy.query import GRID
+from tests.helpers import write
+
+FIRST = "stratum,y,sex\na,1,f\na,1,f\na,1,m\nb,1,f\nb,0,f\n"
+SAME_SIZES = 'sex,stratum,y\n"x",B,no\nM,b,NA\nm,A,0\nm,a,FALSE\nm,a,\n'
+OTHER_SIZES = "stratum,y,sex\n" + "b,0,m\n" * 40
+
+
+class FixedNoise:
+    def __init__(self, rho):
+        pass
+
+    def add(self, values, squared_sensitivity, rho):
+        return np.linspace(9, 30, values.size)[None] * GRID, squared_sensitivity / float(2 * rho)
+
+
+@pytest.fixture
+def public_bytes(dpci, monkeypatch, tmp_path):
+    monkeypatch.setattr(noise, "ExactNoise", FixedNoise)
+    monkeypatch.setattr(release, "now", lambda: "2026-01-01T00:00:00Z")
+
+    def run(folder, data, *flags):
+        write(tmp_path / folder / "d.csv", data)
+        monkeypatch.chdir(tmp_path / folder)
+        call = ["interval", "d.csv", "--rho", "2", "--release-id", "x", "--missing", "no", *flags]
+        if "--population-column" not in flags:
+            write("strata.csv", "stratum,region,population\na,north,100\nb,south,50\n")
+        outputs = [dpci(*call, "--format", format) for format in ("json", "csv", "table")]
+        assert [each.status for each in outputs] == [0, 0, 0]
+        return [each.out for each in outputs], {
+            path.name: path.read_bytes() for path in Path().iterdir() if path.name != "d.csv"
+        }
+
+    return run
+
+
+CASES = [
+    *((name, flags) for name in METHODS for flags in ([], ["--by", "region"])),
+    *((name, ["--per-stratum"]) for name in METHODS if name != "popnz"),
+    *(
+        (name, ["--by", "sex", "--groups", "f,m", "--missing", "exclude", "--plot", "p.svg"])
+        for name in ("joint", "joint-priv")
+    ),
+    *((name, ["--where", "sex == f"]) for name in ("joint", "joint-priv")),
+]
+
+
+@pytest.mark.parametrize(("name", "flags"), CASES)
+def test_two_data_sets_give_the_same_public_bytes(public_bytes, name, flags):
+    other = SAME_SIZES if METHODS[name].public_sizes else OTHER_SIZES
+    assert public_bytes("one", FIRST, "--method", name, *flags) == public_bytes("two", other, "--method", name, *flags)
+
+
+@pytest.mark.parametrize("name", ["strnz-priv", "joint-priv"])
+def test_a_file_with_no_rows_is_ordinary_under_private_sizes(public_bytes, name):
+    assert public_bytes("one", FIRST, "--method", name) == public_bytes("two", "stratum,y\n", "--method", name)
+
+
+def test_strata_from_a_column_keep_no_trace_of_order_or_spelling(public_bytes):
+    flags = "--stratum", "s", "--population-column", "N", "--per-stratum"
+    first = public_bytes("one", "s,y,N\n1,1,89\n1,0,89\n2,1,40\n", *flags)
+    assert first == public_bytes("two", "s,y,N\n02,0,40.0\n1.0,0,88.9999999999998\n01,0,89\n", *flags)
+
+
+def test_private_size_methods_never_read_the_sample_column(dpci, tiny):
+    call = "interval", "d.csv", "--rho", "1", "--method", "joint-priv", "--release-id", "x"
+    first = dpci(*call).json
+    write("d.strata.csv", "stratum,region,population,sample\na,north,100,secret\nb,south,50,9999\n")
+    assert dpci(*call).json == first
+
+
+@pytest.mark.parametrize(
+    ("data", "flags"),
+    [
+        ("stratum,y\na,1\nb,SECRET\n", []),
+        ("stratum,y\na,1\nSECRET,1\nb,0\n", []),
+        ("stratum,y\na,1\nb,0,SECRET\n", []),
+        ('stratum,y\na,1\nb,"SECRET\n', []),
+        ("SECRET,1\na,1\nb,0\n", []),
+        ("stratum,y\na,1\nb,SECRET\n", ["--outcome", "y > 0"]),
+        ("stratum,y,N\nSECRET,1,5\nSECRET,1,6\n", ["--stratum", "stratum", "--population-column", "N"]),
+        ("stratum,y,N\nSECRET,1,2\nSECRET,1,2\nSECRET,1,2\n", ["--stratum", "stratum", "--population-column", "N"]),
+    ],
+)
+def test_errors_quote_no_respondent(dpci, tiny, data, flags):
+    write("d.csv", data)
+    ran = dpci("interval", "d.csv", "--rho", "1", *flags)
+    assert (ran.status, ran.out, "SECRET" in ran.err) == (2, "", False)
+
+
+def test_an_unexpected_error_shows_no_message_or_locals(dpci, tiny, monkeypatch):
+    message = "SECRET"
+
+    def fail(*arguments):
+        raise KeyError(message)
+
+    monkeypatch.setattr(release, "_privatise", fail)
+    ran = dpci("interval", "d.csv", "--rho", "1")
+    assert (ran.status, "KeyError" in ran.err, "SECRET" in ran.err) == (1, True, False)
+
+
+def test_a_release_cannot_be_seeded(dpci, tiny):
+    assert dpci("interval", "d.csv", "--rho", "1", "--seed", "1").status == 2
+    errors = set()
+    for _ in range(3):
+        np.random.seed(0)  # noqa: NPY002
+        errors.add(dpci("interval", "d.csv", "--rho", "100").json["estimate"])
+    assert len(errors) > 1
+
+
+def modules_after(*arguments):
+    script = "import sys; from dpci_cli.cli.app import run; assert run(sys.argv[1:]) == 0; print(*sys.modules)"
+    done = subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True, text=True, check=True)
+    return set(done.stdout.splitlines()[-1].split())
+
+
+@pytest.mark.parametrize("data", ["data.csv", "data.parquet"])
+def test_a_release_loads_neither_the_seeded_noise_nor_pandas(sample, data):
+    question = "--outcome", "income > 400", "--missing", "exclude", "--by", "sex", "--groups", "female,male"
+    loaded = modules_after("interval", data, "--rho", "1", *question)
+    assert "opendp" in loaded
+    assert not loaded & {"dpci_cli.planning", "numpy.random", "pandas", "scipy"}
+
+
+@pytest.mark.parametrize("command", [[], ["interval"], ["simulate"], ["budget", "show"]])
+def test_help_loads_no_numerical_library(command):
+    assert not modules_after(*command, "--help") & {"numpy", "pyarrow", "pandas", "scipy", "opendp", "matplotlib"}
