@@ -42,7 +42,8 @@ def income_gap() -> Scenario:
     white = _states("white men", 41_838, 4_621_442, 1.0, _WHITE_MEN, 0.490223)
     black = _states("black men", 50, 309_214, 0.6, _BLACK_MEN, 0.295152)
     parts = [(each.population, each.design().sample, each.proportion) for each in (white, black)]
-    both = Scenario.of("Income gap", *map(np.concatenate, zip(*parts, strict=True)))
+    population, sample, proportion = np.concatenate(parts, axis=1)
+    both = Scenario.of("Income gap", population, sample, proportion)
     return replace(both, block_starts=np.array([0, 49]), groups=[(white.name, 1), (black.name, 2)])
 
 

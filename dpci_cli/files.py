@@ -1,7 +1,9 @@
 """Writes that either happen whole or leave the old file as it was."""
 
 import contextlib
+import glob
 import os
+import shutil
 import stat
 from collections.abc import Iterable
 from pathlib import Path
@@ -17,9 +19,10 @@ def check_writable(path: Path, flag: str) -> None:
         if is_device(path):
             writable = os.access(path, os.W_OK)
         else:
-            probe = real.with_name(f".{real.name}.{os.urandom(4).hex()}")  # as long as any name written later
-            os.close(os.open(probe, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600))
-            probe.unlink()
+            probe = _draft_folder(real)
+            probe.mkdir(0o700)
+            with contextlib.suppress(FileNotFoundError):  # a writer may have cleared it away
+                probe.rmdir()
             writable = not os.path.lexists(real) or os.access(real, os.W_OK)
     except OSError as error:
         raise InputError(
@@ -39,27 +42,35 @@ def write_file(path: Path, content: bytes) -> None:
         with path.open("ab") as device:
             device.write(content)
     else:
-        replace_file(Path(os.path.realpath(path)), [content], os.urandom(4).hex())
+        replace_file(Path(os.path.realpath(path)), [content])
 
 
-def replace_file(path: Path, parts: Iterable[bytes], tag: str) -> None:
-    """Write beside the file, sync, rename, and sync the folder. The file keeps its mode and owner."""
-    draft = path.with_name(f".{path.name}.{tag}")
+def replace_file(path: Path, parts: Iterable[bytes]) -> None:
+    """Write a draft, sync, rename, and sync the folder. The file keeps its mode and owner."""
+    # A draft left by a crash may hold a result that was never recorded, so it lies where only its owner can look.
+    folder = _draft_folder(path)
+    folder.mkdir(0o700)
     try:
-        draft.unlink(missing_ok=True)
-        with open(draft, "xb") as file:
-            old = os.stat(path if path.exists() else draft)
-            os.chmod(draft, 0o600)  # a draft left by a crash holds a result that was never recorded
+        with open(folder / path.name, "xb") as file:
             file.writelines(parts)
             file.flush()
+            if path.exists():
+                _hand_over(folder / path.name, path.stat())
             os.fsync(file.fileno())
-        _hand_over(draft, old)
-        os.replace(draft, path)
-    except BaseException:
-        with contextlib.suppress(OSError):
-            draft.unlink()
-        raise
+        os.replace(folder / path.name, path)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
     sync_folder(path.parent)
+
+
+def remove_drafts(path: Path) -> None:
+    """Clear up after crashed writers. The caller must hold a lock on the file."""
+    for folder in path.parent.glob(f".{glob.escape(path.name)}.{'[0-9a-f]' * 8}.draft"):
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _draft_folder(path: Path) -> Path:
+    return path.with_name(f".{path.name}.{os.urandom(4).hex()}.draft")
 
 
 def _hand_over(draft: Path, old: os.stat_result) -> None:

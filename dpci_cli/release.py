@@ -7,6 +7,7 @@ from pathlib import Path
 from dpci_cli.errors import InputError
 from dpci_cli.files import sync_folder
 from dpci_cli.privacy import ledger_file
+from dpci_cli.privacy.budget import spell_rho
 from dpci_cli.privacy.ledger import Charge, Ledger, now, release_entry
 from dpci_cli.report.result import Preview, Release
 from dpci_cli.request import Request
@@ -46,6 +47,10 @@ def release(requests: Sequence[Request], inputs: Inputs, ledger_path: Path, oper
                     ]
                 )
                 made = {draft.release_id: draft for _, draft, _ in new}
+        if made and sum(costs) > sum(charge.rho for _, _, charge in new):
+            operator.tell(
+                f"The ledger accounts under {neighbours}, where this cost rho {spell_rho(sum(costs))} in all."
+            )
         if made and ledger.file.raw is None:
             operator.tell(f"Started the ledger {ledger_path}. It has no cap: set one with `dpci budget init`.")
 
@@ -88,7 +93,7 @@ def _count(
     studies = [request.study for request in requests]
     with counting.open_data(inputs, studies[0]) as data:
         plans = [study.plan(data) for study in studies]
-        charges = [request.charge(list(plan.keys.names)) for request, plan in zip(requests, plans, strict=True)]
+        charges = [request.charge(plan.keys.names) for request, plan in zip(requests, plans, strict=True)]
         data.check(plans)
         ledger.admit(charges)
         tallies = counting.run(plans, data, studies[0].settings.scheduler, operator.progress)

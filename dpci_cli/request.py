@@ -1,6 +1,7 @@
 """A release that has been asked for: everything about it that is known before the data is opened."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -13,6 +14,7 @@ from dpci_cli.report.result import Release
 from dpci_cli.settings import Settings
 from dpci_cli.survey.inputs import Inputs
 from dpci_cli.survey.study import Study
+from dpci_cli.survey.values import told_apart
 
 
 @dataclass(frozen=True)
@@ -47,9 +49,10 @@ class Request:
         question = {key: value for key, value in question.items() if value}
         return cls(settings.release_id or os.urandom(8).hex(), name, study, mechanism, question)
 
-    def charge(self, stratum: list[str] | None = None) -> Charge:
-        method = self.mechanism.method
-        return Charge(self.mechanism.options.rho, method.neighbours, method.substitution_factor, stratum)
+    def charge(self, stratum: Sequence[str] | None = None) -> Charge:
+        method, table = self.mechanism.method, self.study.table
+        apart = [key for name in stratum or () if table for key in told_apart(table.columns[name])]
+        return Charge(self.mechanism.options.rho, method.neighbours, method.substitution_factor, stratum, sorted(apart))
 
     def stored(self, ledger: Ledger) -> Release | None:
         """The release already made under this ID, provided that it answers the same question."""

@@ -106,6 +106,7 @@ class Settings:
     population_column: str | None = _option(_text)
     weight_column: str | None = _option(_text)
     population: str | None = _option(_text)
+    derived_populations: bool = _option(_switch, False)  # no flag: `init` writes it in dpci.toml
 
     outcome: str = _option(_text, "y")
     missing: str = _option(_choice("error", "no", "exclude"), "error")
@@ -137,7 +138,7 @@ _CONVERTERS: dict[str, Convert] = {each.name: each.metadata["convert"] for each 
 _RIVALS = [
     ({"rho", "epsilon"}, {"rho", "epsilon"}),
     ({"strata", "population_column", "weight_column"}, {"strata", "population_column", "weight_column", "population"}),
-    ({"population"}, {"strata", "population_column", "weight_column", "stratum"}),
+    ({"population"}, {"strata", "population_column", "weight_column", "stratum", "derived_populations"}),
     ({"by"}, {"groups"}),
     ({"output"}, {"format"}),
 ]
@@ -194,7 +195,9 @@ def read_config(config: str | os.PathLike[str] | None, paths: Iterable[Path]) ->
     """The defaults in the named file, or else in the dpci.toml beside the data."""
     if config is not None:
         return convert(read_toml(Path(config)), Path(config))
-    beside = [folder_of(path) / CONFIG_NAME for path in paths if str(path) != "-"]
+    # A link to the data must not escape the ledger that the data's own dpci.toml names.
+    both = [each for path in paths if str(path) != "-" for each in (Path(os.path.realpath(path)), path)]
+    beside = [folder_of(path) / CONFIG_NAME for path in both]
     found = {os.path.realpath(file): file for file in beside if os.path.isfile(file)}
     if len(found) > 1:
         raise InputError(f"The inputs lie beside {len(found)} different {CONFIG_NAME} files. Choose one with --config.")

@@ -5,7 +5,7 @@ import io
 import json
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +24,11 @@ from dpci_cli.survey.study import reading
 from dpci_cli.survey.tally import Plan, Tally
 
 _STRATUM_NAME = re.compile(r"strat(um|a)?([_ .]?(id|code|name))?|stype", re.IGNORECASE)
+_DERIVED = [
+    "# These populations are weights times row counts, so the methods that hide the counts refuse them.",
+    "# Remove this line once the table holds the populations of your sampling frame.",
+    "derived-populations = true",
+]
 _CARRIED = ("missing", "na_value", "encoding", "delimiter", "decimal", "sheet", "skip")
 
 
@@ -35,6 +40,7 @@ class Started:
     stratum: tuple[str, ...]
     size_column: str | None
     outcome: str | None
+    derived: bool  # the populations come from weights or rates, and so from the number of rows
 
 
 def start(settings: Settings, path: Path, public_sizes: bool, progress: Progress | None) -> Started:
@@ -50,7 +56,8 @@ def start(settings: Settings, path: Path, public_sizes: bool, progress: Progress
     if settings.population_column and settings.weight_column:
         raise InputError("--population-column and --weight-column each give the population sizes. Keep one.")
 
-    with Data(pieces, reading(settings)) as data:
+    options = replace(reading(settings), header_has_any=(*settings.stratum, "stratum", "strata", *POPULATION_NAMES[1:]))
+    with Data(pieces, options) as data:
         stratum = settings.stratum or tuple([name for name in data.columns if _STRATUM_NAME.fullmatch(name)][:1])
         size_column, is_weight = _size_column(settings, data.columns)
         listed = f"The columns are: {', '.join(map(repr, data.columns[:200]))}."
@@ -77,7 +84,9 @@ def start(settings: Settings, path: Path, public_sizes: bool, progress: Progress
     for row, code in enumerate(codes.tolist()):
         size = "" if np.isnan(table.population[row]) else round(table.population[row])
         writer.writerow([*map(_inert, table.key(row, stratum).values()), size, *[rows[code]] * public_sizes])
-    started = Started(config, table_path, len(table), stratum, size_column, settings.outcome if has_outcome else None)
+    derived = bool(size_column) and (is_weight or all(high <= 1 for _, high in tally.keys.sizes.values()))
+    named = settings.outcome if has_outcome else None
+    started = Started(config, table_path, len(table), stratum, size_column, named, derived)
     # The mark tells Excel, and any later --encoding, that the table is UTF-8.
     _create(table_path, text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig"))
     _create(config, _config_text(settings, started).encode())
@@ -115,6 +124,7 @@ def _config_text(settings: Settings, started: Started) -> str:
         "# The list of strata and their populations must be public knowledge, from your sampling frame.",
         f"strata = {_toml(started.table.name)}",
         f"stratum = {_toml(started.stratum)}",
+        *_DERIVED * started.derived,
         "",
         '# A yes/no column, or a condition such as "income > 442.12" or "status in (1, 2)".',
         f"outcome = {_toml(started.outcome)}" if started.outcome else '# outcome = "y"',

@@ -22,6 +22,7 @@ class Charge:
     neighbours: str
     substitution_factor: int
     stratum: Sequence[str] | None = None  # None until the data's header has been read
+    told_apart: Sequence[str] = ()  # keys such as 1 and 01 that the table keeps separate
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Ledger:
     cap: Fraction | None
     neighbours: str | None
     stratum: Sequence[str] | None
+    told_apart: Sequence[str]
 
     @classmethod
     def open(cls, path: Path, must_exist: bool = False, earlier: "Ledger | None" = None) -> "Ledger":
@@ -61,6 +63,7 @@ class Ledger:
             Fraction(kinds["cap"][-1]["cap"]) if kinds["cap"] else None,
             next((entry["neighbours"] for entry in file.entries if entry["neighbours"]), None),
             next((entry["stratum"] for entry in file.entries if entry["stratum"] is not None), None),
+            next((entry["told_apart"] for entry in kinds["release"]), []),
         )
 
     @property
@@ -100,7 +103,13 @@ class Ledger:
                 f"and cannot add a release stratified by {_listed(charge.stratum)}. Nothing was spent. "
                 "Use the same --stratum."
             )
-        return replace(self, stratum=charge.stratum)
+        if self.stratum is not None and list(self.told_apart) != list(charge.told_apart):
+            keys = _listed(sorted({*self.told_apart} ^ {*charge.told_apart})[:6])
+            raise BudgetError(
+                f"This release and the ledger {self.file.path} disagree on whether the keys {keys} are separate "
+                "strata, so they are two stratifications. Nothing was spent. Use the same strata table."
+            )
+        return replace(self, stratum=charge.stratum, told_apart=charge.told_apart)
 
 
 def same_columns(first: Iterable[str], second: Iterable[str]) -> bool:
@@ -125,6 +134,7 @@ def release_entry(
         "cost": str(cost),
         "neighbours": neighbours,
         "stratum": list(charge.stratum or ()),
+        "told_apart": list(charge.told_apart),
         "question": question,
         "result": result,
     }

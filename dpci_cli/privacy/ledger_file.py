@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from dpci_cli.errors import DpciError, InputError
-from dpci_cli.files import check_writable, replace_file
+from dpci_cli.files import check_writable, remove_drafts, replace_file
 
 FORMAT, VERSION = "dpci-ledger", 1
 LOCK_SECONDS = 120
@@ -41,7 +41,8 @@ class LedgerFile:
             body = _spell(entry)[1:]
             lines.append(b'{"hash": "%s", %s' % (_link(_head(lines), body), body))
         try:
-            replace_file(self.path, [_opening(lines), b",\n".join(lines), b"\n]}\n"], "draft")
+            remove_drafts(self.path)
+            replace_file(self.path, [_opening(lines), b",\n".join(lines), b"\n]}\n"])
         except OSError as error:
             raise DpciError(
                 f"Cannot write the ledger {self.path}: {error.strerror}. Nothing was shown. "

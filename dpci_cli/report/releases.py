@@ -37,7 +37,7 @@ def batch_report(releases: Sequence[Release]) -> Report:
     total = sum(release.rho for release in releases)
     closing = (
         f"Each release is zero-concentrated differentially private at its rho, and they sum to {total:.6g}. "
-        "`dpci budget show` gives the guarantee for the whole ledger."
+        "`dpci budget show` gives what the ledger charged, and the guarantee for all of it."
     )
     return Report(
         {"schema": SCHEMA, "releases": [release.to_dict() for release in releases]},

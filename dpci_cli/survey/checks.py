@@ -8,6 +8,8 @@ from dpci_cli import limits
 from dpci_cli.survey.conditions import Condition, OneOf, YesNo, columns_of, leaves, spell
 from dpci_cli.survey.design import Bools, Ints
 from dpci_cli.survey.evaluate import Findings
+from dpci_cli.survey.formats.base import EMPTY_ROWS
+from dpci_cli.survey.scan import Data
 from dpci_cli.survey.strata import StrataTable, rows_equal_to_the_rest
 from dpci_cli.survey.study import Study
 from dpci_cli.survey.tally import UNKNOWN, UNREADABLE, Tally
@@ -16,7 +18,7 @@ from dpci_cli.survey.values import INVALID, MISSING, fold, marks_conflict, read_
 SHOWS = "`dpci inspect` shows the values."
 
 
-def reading_problems(study: Study, tally: Tally, files: int) -> Iterator[str]:
+def reading_problems(study: Study, tally: Tally, data: Data) -> Iterator[str]:
     findings = tally.evaluator.findings
     for name in sorted(findings.undecodable):
         yield f"'{name}' holds text that is not UTF-8. Name the file's encoding, such as --encoding cp1252."
@@ -33,8 +35,14 @@ def reading_problems(study: Study, tally: Tally, files: int) -> Iterator[str]:
         )
     elif tally.cells[0].any():
         yield f"Some rows have no stratum under {keys}. Fill it in; if NA is a stratum's name, list it with --strata."
-    if (tally.summaries[1:] > files).any():
+    if (tally.summaries[1:] > len(data.pieces)).any():
         yield f"With --counts a file needs one row a stratum, but it has a repeated key under {keys}. Group by the key."
+    unchecked = study.table is None or study.table.sample is None
+    if EMPTY_ROWS in data.notes and not tally.keys.names and unchecked and study.settings.missing != "error":
+        yield (
+            "The data has empty rows, and with no stratum column they may be people who gave no answer. "
+            "Write NA in those that are, and remove the others."
+        )
     if tally.cells.sum() > limits.ROWS:
         yield f"The data has more than the limit of {limits.ROWS:,} rows. Release it in parts."
 

@@ -34,7 +34,7 @@ def filled(array: pa.Array, filler: float) -> Array:
     values = to_numpy(array)
     if not array.null_count:
         return values
-    wide = values if values.dtype.kind == "f" else values.astype(np.int64)
+    wide = values if values.dtype.kind == "f" else values.astype(np.float64 if np.isnan(filler) else np.int64)
     return np.where(_bits(array.buffers()[0], array), wide, filler)
 
 

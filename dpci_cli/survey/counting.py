@@ -57,14 +57,16 @@ def settle(study: Study, tally: Consumer, data: Data) -> Counted:
     """Check a finished tally against its study."""
     assert isinstance(tally, Tally)
     plan, keys = tally.plan, tally.keys
-    problems = list(checks.reading_problems(study, tally, len(data.pieces)))
+    problems = list(checks.reading_problems(study, tally, data))
     try:
         if isinstance(keys, FoundKeys):
             table, codes = found_table(keys, tally.cells.sum(axis=(1, 2)), bool(study.settings.weight_column))
             cells = tally.cells[codes]
         else:
             assert study.table is not None
-            table, cells = _with_labels(study.table, keys.names, data), tally.cells[1:]
+            # A file may label only the strata that have rows, which is a secret under private sizes.
+            table = _with_labels(study.table, keys.names, data) if study.public_sizes else study.table
+            cells = tally.cells[1:]
         scope = scope_of(study, table, keys.names)
     except InputError as error:
         raise InputError(

@@ -1,5 +1,6 @@
 """Gives each row of a batch a code: its state under a condition, or its place in a public list."""
 
+import contextlib
 import operator
 import re
 from collections import defaultdict
@@ -130,8 +131,8 @@ class Evaluator:
         else:
             return self._number_by_number(name, column)
         for value in self.na_values:
-            if value.number is not None:
-                numbers = np.where(numbers == float(value.number), np.nan, numbers)
+            with contextlib.suppress(ValueError):
+                numbers = np.where(numbers == float(value.canonical), np.nan, numbers)
         return numbers
 
     def _parse(self, name: str, column: Column) -> Array:
@@ -140,12 +141,11 @@ class Evaluator:
 
         notation, marks = column.notation, self.findings.marks[name]
         if notation.decimal == "." or (notation.decimal is None and notation.point_is_usual):
-            try:
+            with contextlib.suppress(pa.ArrowInvalid):
                 numbers = filled(column.array.cast(pa.float64()), np.nan)
-                marks.add("" if notation.decimal else ".!")
-                return numbers
-            except pa.ArrowInvalid:
-                pass
+                if np.isfinite(numbers).all():
+                    marks.add("" if notation.decimal else ".!")
+                    return numbers
         mark = re.escape(notation.decimal or ("." if notation.point_is_usual else ".,"))
         sure = rf"^-?\d{{1,30}}([{mark}](\d{{1,2}}|\d{{4,30}}))?$"
         is_sure = filled(pc.match_substring_regex(column.array, sure), 0).astype(bool)

@@ -1,6 +1,7 @@
 """The DATA arguments: which files they stand for, and the sidecars that lie beside them."""
 
 import os
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
@@ -95,7 +96,11 @@ class Inputs:
         """The inputs as a ledger in that folder records them, however they were spelled."""
         if self.table is not None:
             return ["<table>"]
-        return sorted(_relative(path, folder) for path in self.paths)
+        names = [_relative(path, folder) for path in self.paths]
+        if self.only_path is None or self.only_path.suffix:
+            # A shell pattern over Hive folders would list the partitions that have rows, so these stop short of them.
+            names = [re.sub(r"(^|/)[^/]*=(.*/.*|[^.]*$)", r"\1*", name) for name in names]
+        return sorted(set(names))
 
     def pieces(self, but_not: Sequence[Path] = ()) -> list[Piece]:
         if self.table is not None:

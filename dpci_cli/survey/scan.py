@@ -26,6 +26,7 @@ class Data:
     def __init__(self, pieces: Sequence[Piece], options: ReadOptions) -> None:
         self.pieces, self.options = pieces, options
         self.notes: list[str] = []
+        self._notes_so_far: list[list[str]] = []
         self._stack = ExitStack()
         self._done = 0.0
 
@@ -88,6 +89,7 @@ class Data:
             progress(1)
         if errors:
             raise errors[0]
+        self.notes += dict.fromkeys(note for notes in self._notes_so_far for note in notes)
         return merged(results)
 
     def _work(self, jobs: Sequence[Job]) -> Iterator[tuple[Task, "_Layout"]]:
@@ -101,7 +103,7 @@ class Data:
                 for task in source.tasks(layout.read, varied):
                     self._done = (number + source.done) / len(self.pieces)
                     yield task, layout
-                self.notes += source.notes
+                self._notes_so_far.append(source.notes)
 
 
 def merged(results: Sequence[Sequence[Consumer]]) -> list[Consumer]:

@@ -134,6 +134,11 @@ class Study:
 
     def plan(self, data: Data) -> Plan:
         names = self.stratum_columns(data)
+        for name in names:  # a ledger knows its stratification by these names, in any case
+            if sum(fold(column) == fold(name) for column in data.columns) > 1:
+                raise InputError(
+                    f"{data.first.name} has several columns named '{name}', in any case. Rename all but one."
+                )
         keys = ListedKeys(self.table, names) if self.table else FoundKeys(tuple(names), self.size_column)
         by = self.row_by
         grouping = ListedGroups(by.column, Matcher(self.groups)) if isinstance(by, YesNo) else by
@@ -163,5 +168,10 @@ def _table(settings: Settings, inputs: Inputs, public_sizes: bool) -> tuple[Stra
         if settings.stratum:
             raise InputError("--population is for one unstratified sample. With --stratum, give --strata FILE.")
         return StrataTable("--population", {}, np.array([size])), None
+    if settings.derived_populations and not public_sizes:
+        raise InputError(
+            "The table's populations were worked out from the number of rows, so they would reveal it. Replace them "
+            "with those of your sampling frame, then remove derived-populations from dpci.toml."
+        )
     file = inputs.default_strata() if settings.strata is None else settings.strata
     return read_strata(file, reading(settings), public_sizes), file if isinstance(file, Path) else None

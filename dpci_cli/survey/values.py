@@ -1,7 +1,9 @@
 """What one cell means. A cell's meaning depends on that cell alone, never on other rows."""
 
+import itertools
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -14,6 +16,7 @@ _TRUTH: dict[Decimal | str, int] = {
     **dict.fromkeys([Decimal(1), "yes", "y", "t"], YES),
     **dict.fromkeys([Decimal(0), "no", "n", "f"], NO),
 }
+_PLAIN = re.compile(r"[1-9][0-9]*|(?!true$|false$)[a-z][a-z0-9_ -]*")
 _WORD_NUMBERS = {"true": Decimal(1), "false": Decimal(0)}
 _NUMBER = {
     mark: re.compile(
@@ -161,6 +164,17 @@ class Matcher:
     def _spelled(self, value: Value) -> int | None:
         index = self.exact.get(value.text)
         return self._loose.get(value.loose) if index is None else index
+
+
+def told_apart(texts: Sequence[str]) -> list[str]:
+    """The texts that differ from another only in case, width or the way a number is written."""
+    distinct = set(texts)
+    # Reading every value of a long list is slow, and these forms can only be equal to themselves.
+    odd = {text: read_value(text).loose for text in itertools.filterfalse(_PLAIN.fullmatch, distinct)}
+    spellings = Counter(odd.values())
+    twins = {loose: plain(loose) if isinstance(loose, Decimal) else loose for loose in spellings}
+    plain_twins = {twin for twin in twins.values() if twin in distinct and twin not in odd}
+    return [*plain_twins, *(text for text, loose in odd.items() if spellings[loose] > 1 or twins[loose] in plain_twins)]
 
 
 def _unique(pairs: list[tuple[object, int]]) -> dict[object, int | None]:

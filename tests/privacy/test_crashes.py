@@ -56,7 +56,7 @@ def test_200_kills_never_show_what_the_ledger_lacks():
     assert not list(Path().glob(".*draft"))
 
 
-STEPS = [("open", 1), ("chmod", 1), ("fsync", 1), ("chmod", 2), ("replace", 1), ("fsync", 2)]
+STEPS = [("open", 1), ("mkdir", 2), ("chmod", 1), ("fsync", 1), ("replace", 1), ("fsync", 2)]
 
 
 @pytest.mark.parametrize(("step", "nth"), STEPS)
@@ -66,7 +66,7 @@ def test_a_failure_at_each_step_of_the_write_shows_nothing(dpci, monkeypatch, st
     real = getattr(owner, step, open)
 
     def failing(*arguments):
-        calls.append(step)
+        calls.extend([step] if step != "mkdir" or str(arguments[0]).endswith("draft") else [])
         if len(calls) == nth:
             raise OSError(errno.ENOSPC, "No space left on device")
         return real(*arguments)
@@ -94,6 +94,7 @@ main()
     call = "interval", "d.csv", "--rho", "0.1", "--release-id", "q1"
     done = subprocess.run([sys.executable, "-c", script, *call], capture_output=True)
     assert (done.returncode, done.stdout, len(held())) == (-9, b"", (step, nth) == STEPS[-1])
+    assert all(draft.stat().st_mode & 0o077 == 0 for draft in Path().glob(".*draft"))
     assert {"q1": dpci(*call).json} == held()
 
 

@@ -245,3 +245,19 @@ def test_version_1_files_open_whole(dpci, tmp_path):
     assert dpci("compare", "old/release.json").json["correlation"] == "design"
     assert dpci(*call, "new", "--rho", "13/11").status == 0
     assert dpci("budget", "verify", "old/survey.csv").json["entries"] == 4
+
+
+def test_a_link_to_the_data_keeps_the_datas_own_ledger_settings(dpci, tmp_path):
+    write("dpci.toml", 'ledger = "central.json"\n')
+    dpci("budget", "init", "--ledger", "central.json", "--rho", "0.1")
+    os.mkdir("other")
+    os.symlink(tmp_path / "d.csv", "other/d.csv")
+    assert dpci("interval", "other/d.csv", "--strata", "d.strata.csv", "--rho", "5").status == 3
+
+
+@pytest.mark.parametrize("keys", [("1", "01"), ("a", "A"), ("Ab", "AB")])
+def test_telling_keys_apart_is_another_stratification(spend, keys):
+    write("d.csv", "stratum,y\n{},1\n{},0\n".format(*keys))
+    write("merged.csv", f"stratum,N\n{keys[0]},20\n"), write("apart.csv", "stratum,N\n{},9\n{},11\n".format(*keys))
+    assert spend("1", "--strata", "merged.csv").status == 0
+    assert spend("1", "--strata", "apart.csv").refused("two stratifications", status=3)

@@ -1,12 +1,15 @@
 """Nothing public depends on the data except through the noisy answers."""
 
+import json
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
+import dpci_cli
 from dpci_cli import release
 from dpci_cli.methods import METHODS
 from dpci_cli.privacy import noise
@@ -137,3 +140,50 @@ def test_a_release_loads_neither_the_seeded_noise_nor_pandas(sample, data):
 @pytest.mark.parametrize("command", [[], ["interval"], ["simulate"], ["budget", "show"]])
 def test_help_loads_no_numerical_library(command):
     assert not modules_after(*command, "--help") & {"numpy", "pyarrow", "pandas", "scipy", "opendp", "matplotlib"}
+
+
+def test_a_pattern_over_hive_folders_does_not_list_the_strata_that_have_rows(dpci, tiny):
+    files = [write(f"lake/stratum={name}/part.csv", "y\n1\n") for name in "ab"]
+    call = "--strata", "d.strata.csv", "--method", "joint-priv", "--rho", "1", "--ledger", "l.json"
+    for inputs in (files, files[:1], [file.parent for file in files]):
+        dpci("interval", *inputs, *call)
+    assert [entry["question"]["inputs"] for entry in json.loads(Path("l.json").read_text())["entries"]] == [
+        ["lake/*"]
+    ] * 3
+
+
+def test_the_datas_labels_do_not_name_groups_under_private_sizes(dpci):
+    write("strata.csv", "area,N\n0,50\n1,50\n")
+    for present in (["East"], ["East", "West"]):
+        pd.DataFrame({"area": pd.Categorical(present), "y": 1}).to_stata("d.dta", write_index=False)
+        assert dpci("interval", "d.dta", "--where", "area == West", "--method", "joint-priv", "--rho", "1").refused(
+            "No stratum"
+        )
+
+
+def test_populations_from_weights_are_not_used_to_hide_the_row_counts(dpci):
+    write("d.csv", "stratum,y,weight\na,1,50\na,0,50\n")
+    dpci("init", "d.csv")
+    assert dpci("interval", "d.csv", "--rho", "1", "--method", "joint-priv").refused("sampling frame")
+
+
+@pytest.mark.parametrize(
+    ("cells", "odd", "flags"),
+    [
+        (pd.Series([2.5] * 5, dtype=object), "refused", {"outcome": "x == 2.5", "decimal": ","}),
+        (pd.Series([pd.Timestamp("2020-01-01")] * 5, dtype=object), "?", {"outcome": "x == '2020-01-01 00:00:00'"}),
+        (pd.Series([2**63 + 5] * 5, dtype="UInt64"), None, {"outcome": "x > 100"}),
+        (pd.Series(["7"] * 1000, dtype=object), "Inf", {"outcome": "x > 5", "na_value": "Inf"}),
+    ],
+)
+def test_one_row_never_changes_how_the_others_read(cells, odd, flags):
+    for column in (cells, pd.concat([cells, pd.Series([odd], dtype=cells.dtype)])):
+        found = dpci_cli.inspect(column.to_frame("x"), population=10**4, missing="no", **flags)
+        assert (found.problems, found.strata[0]["positive"]) == ([], len(cells))
+
+
+def test_a_full_row_never_becomes_the_header(dpci, tiny):
+    write("lake/stratum=a/y=1/p.csv", ",age,note\n1,30,\n2,40,SECRET\n3,50,\n")
+    assert dpci("inspect", "lake", "--strata", "d.strata.csv", "--method", "joint-priv").json["rows"] == 3
+    write("d.csv", ",stratum,note\n1,a,SECRET\n")
+    assert "SECRET" not in dpci("interval", "d.csv", "--rho", "1", "--outcome", "secrets").err

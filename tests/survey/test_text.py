@@ -124,7 +124,7 @@ def test_a_title_that_looks_like_a_header_is_settled_by_skip(dpci):
 
 
 def test_a_row_with_only_its_outcome_empty_is_not_an_empty_row(dpci):
-    write("d.csv", "id,y\n1,1\n2,\n,\n3,0\n")
+    write("d.csv", "id,y\n1,1\n2,\n\n3,0\n")
     assert counts_of(dpci("inspect", "d.csv", "--population", "9", "--missing", "no")) == {"": (9, 3, 1)}
 
 
@@ -167,3 +167,21 @@ def test_an_endless_line_is_refused_at_the_limit(dpci, start):
 def test_limits_are_named(dpci, monkeypatch, limit, flags):
     monkeypatch.setattr(limits, limit, 1)
     assert dpci("interval", "d.csv", "--rho", "1", *flags).refused("limit of 1")
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_a_stray_quote_never_swallows_rows_in_silence(dpci, end):
+    def rows(closing):
+        return end.join(["y,note", '1,"no comment', "1,", "1,", f"0,{closing}", "0,", ""])
+
+    write("d.csv", rows('he said "hi" to me'))
+    assert dpci("inspect", "d.csv", "--population", "9").refused("stray quote")
+    write("d.csv", rows('a disk of 5"'))  # well-formed CSV, so it can only be pointed out
+    assert "look like rows" in dpci("interval", "d.csv", "--population", "9", "--rho", "1").err
+
+
+@pytest.mark.parametrize("data", ["y\n1\n\n0\n", 'y,name\n1,"a"\n,\n0,"b"\n'])
+def test_an_empty_row_that_may_be_a_person_is_not_dropped(dpci, data):
+    write("d.csv", data)
+    assert dpci("inspect", "d.csv", "--population", "9", "--missing", "no").refused("Write NA")
+    assert dpci("inspect", "d.csv", "--population", "9").json["rows"] == 2

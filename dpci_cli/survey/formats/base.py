@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pyarrow as pa
@@ -11,6 +12,7 @@ from dpci_cli.errors import InputError, suggestion
 from dpci_cli.survey.values import Notation, clean, fold
 
 BATCH_ROWS = 262_144
+EMPTY_ROWS = "Rows with no value in any column were skipped."
 
 Task = Callable[[], Iterable[pa.RecordBatch]]  # safe to run on any thread
 
@@ -39,9 +41,13 @@ class Source(ABC):
     columns: list[str]
     notation = Notation()
     labels: Mapping[int, Mapping[Any, str]] = {}  # by column position
-    notes: tuple[str, ...] = ()  # for the operator
     done = 0.0  # the share of the table handed out so far
     row_groups: range | None = None  # for formats whose parts can be read on their own
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """For the operator. Tasks add to these as they run."""
+        return []
 
     @abstractmethod
     def tasks(self, positions: Sequence[int], varied: frozenset[int]) -> Iterator[Task]:

@@ -30,7 +30,7 @@ def open_workbook(file: IO[bytes], name: str, options: ReadOptions) -> TextSourc
         raise InputError(f"{name} has several sheets ({', '.join(fitting)}). Choose one with --sheet.")
     text = io.StringIO()
     for row in sheets[fitting[0]] if fitting else []:
-        csv.writer(text).writerow([_spell(cell) for cell in row] if any(cell != "" for cell in row) else [])
+        csv.writer(text).writerow(map(_spell, row))
     as_text = replace(options, encoding=None, delimiter=",", decimal=None)
     return TextSource(Stream(io.BytesIO(text.getvalue().encode()).read, name), as_text)
 

@@ -34,8 +34,14 @@ class MemorySource(Source):
         if isinstance(self._table, pa.Table):
             return self._table.column(position)
         series = self._table.iloc[:, position]
-        try:
+        if series.dtype != object and getattr(series.dtype, "categories", series).dtype != object:
             return pa.array(series, from_pandas=True)
-        except (pa.ArrowException, OverflowError):  # numbers and text in one column
-            cells = zip(series, series.isna(), strict=True)
-            return pa.array([None if absent else read_value(cell).text for cell, absent in cells], pa.string())
+        # Cell by cell: a type inferred from the column would let one row change how the others read.
+        cells = zip(series, series.isna(), strict=True)
+        return pa.array([None if absent else self._spell(cell) for cell, absent in cells], pa.string())
+
+    def _spell(self, cell: object) -> str | None:
+        if isinstance(cell, str):
+            return cell
+        value = read_value(cell)
+        return value.text if value.number is None else (value.text or "").replace(".", self.notation.decimal or ".")

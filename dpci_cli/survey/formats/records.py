@@ -24,6 +24,10 @@ class Records:
         record = rb'(?:[^"\r\n]++|%s|(?<=[^%s])")*+(?:\r\n|\r|\n)' % (quoted, breaks)
         self.one = re.compile(record)
         self._all = re.compile(rb"(?:%s)*+" % record)
+        on_one_line = rb'(?<![^%s])"(?:[^"\r\n]++|"")*+"' % breaks
+        self._spanning = re.compile(
+            rb'(?:[^"]++|%s|(?<=[^%s])")*+(%s)( *[%s])?' % (on_one_line, breaks, quoted, breaks)
+        )
         self._outside = re.compile(rb'[^"%s]"(?:"")*+(?=[^"])' % breaks)
         self._blank = re.compile(rb"(%s)|(?<![^\r\n])[ \t%s]++(?=[\r\n])" % (quoted, re.escape(delimiter.encode())))
 
@@ -68,7 +72,19 @@ class Records:
             yield memoryview(carried + b"\n")
 
     def without_blank_rows(self, block: memoryview) -> bytes:
-        return self._blank.sub(rb"\1", block)
+        return self._blank.sub(rb"\1", bytes(block))
+
+    def spanning_fields(self, block: memoryview, name: str) -> Iterator[bytes]:
+        """The quoted fields that hold line breaks. One that ends in mid-field began with a stray quote."""
+        start = 0
+        while match := self._spanning.match(block, start):
+            if match[2] is None:
+                raise InputError(
+                    f"{name} has a stray quote at the start of a value, which would swallow the rows after it. "
+                    "Remove it, or export the file again with its text quoted."
+                )
+            start = match.end(1)
+            yield bytes(match[1])
 
 
 def too_long(name: str) -> InputError:

@@ -14,7 +14,7 @@ import pyarrow.csv
 from dpci_cli import limits
 from dpci_cli.errors import InputError
 from dpci_cli.survey.column import filled, single_bytes
-from dpci_cli.survey.formats.base import ReadOptions, Source, Task
+from dpci_cli.survey.formats.base import EMPTY_ROWS, ReadOptions, Source, Task
 from dpci_cli.survey.formats.records import Records, too_long
 from dpci_cli.survey.formats.streams import Stream, as_utf8
 from dpci_cli.survey.values import Notation, clean
@@ -37,7 +37,7 @@ class TextSource(Source):
         header = _find_header(self._stream, options)
         above = self._stream.read(header.end)[: header.start]
         if above.strip() and not options.skip:
-            self.notes = (f"{self.name}: skipped {len(above.splitlines())} line(s) above the header.",)
+            self.notes.append(f"{self.name}: skipped {len(above.splitlines())} line(s) above the header.")
         self.columns = [clean(cell) for cell in header.cells]
         self.notation = Notation(options.decimal, header.delimiter == ",")
         self._short: set[int] = set()  # columns that last held only 0 and 1, which are quicker with no dictionary
@@ -52,12 +52,17 @@ class TextSource(Source):
             self.done = self._progress()
             yield partial(self._batches, block, convert)
         if self._records.ended_abruptly:
-            self.notes += (f"{self.name} does not end with a line break. Check that it is not cut off.",)
+            self.notes.append(f"{self.name} does not end with a line break. Check that it is not cut off.")
 
     def _batches(self, block: memoryview, convert: pyarrow.csv.ConvertOptions) -> list[pa.RecordBatch]:
         batches = self._parse(block, convert)
         if batches is None or any(map(_may_have_blank_rows, batches)):
-            batches = self._parse(self._records.without_blank_rows(block), convert)
+            tidied = self._records.without_blank_rows(block)
+            if len(tidied) < len(block):
+                self.notes.append(EMPTY_ROWS)
+                batches = self._parse(tidied, convert)
+        if batches is None or len(self.columns) == 1 or b'"' in block.obj:  # type: ignore[operator]
+            self._check_lines(block, sum(batch.num_rows for batch in batches or ()))
         if batches is None:
             raise InputError(
                 f"{self.name} has a row that does not have the header's {len(self.columns)} fields. "
@@ -67,6 +72,21 @@ class TextSource(Source):
         for batch in batches:
             self._short = {int(name) for name in batch.schema.names if _is_zeros_and_ones(batch[name])}
         return batches
+
+    def _check_lines(self, block: memoryview, rows: int) -> None:
+        """Account for the lines that made no row: they are empty, or lie inside quotes."""
+        characters = np.frombuffer(block, np.uint8)
+        spare = (np.count_nonzero(characters == ord("\n")) or np.count_nonzero(characters == ord("\r"))) - rows
+        for field in self._records.spanning_fields(block, self.name) if spare > 0 else ():
+            lines = field.splitlines()
+            spare -= len(lines) - 1
+            if any(line.count(self._delimiter.encode()) == len(self.columns) - 1 > 0 for line in lines[1:]):
+                self.notes.append(
+                    f"{self.name} has a quoted value with lines that look like rows. They were read as its text; "
+                    "if they are people, a quote is not closed."
+                )
+        if spare > 0 and len(self.columns) == 1:
+            self.notes.append(EMPTY_ROWS)
 
     def _parse(self, block: memoryview | bytes, convert: pyarrow.csv.ConvertOptions) -> list[pa.RecordBatch] | None:
         names = [str(position) for position in range(len(self.columns))]
@@ -101,7 +121,7 @@ def _has_blank(array: pa.Array) -> bool:
 
 
 def _find_header(stream: Stream, options: ReadOptions) -> _Line:
-    """The first line that names the wanted columns. It precedes every row, so no row can sway the choice."""
+    """The first line that names the wanted columns, else the first of all. No row can sway the choice."""
     for size in (2**16, limits.LINE_BYTES):
         head = stream.peek(size)
         whole = len(head) < size
@@ -112,7 +132,7 @@ def _find_header(stream: Stream, options: ReadOptions) -> _Line:
             first = min(named, key=lambda line: (line.start, -len(line.cells)))
             # A row that holds the value "y" must not pass for a header that names the column y.
             return next(line for line in lines if line is first or _could_head(line, first))
-        if whole:
+        if whole or (lines and not (options.header_has_all or options.header_has_any)):
             break
     if not lines:
         raise (
@@ -120,7 +140,7 @@ def _find_header(stream: Stream, options: ReadOptions) -> _Line:
             if whole
             else too_long(stream.name)
         )
-    guess = max(lines, key=lambda line: (sum(bool(cell.strip()) for cell in line.cells), -line.start))
+    guess = min(lines, key=lambda line: (line.start, -len(line.cells)))
     if "\ufffd" in "".join(guess.cells) and (options.header_has_all or options.header_has_any):
         raise InputError(
             f"{stream.name} has a header that is not UTF-8 text. If it is a table, name its encoding, "
