@@ -107,15 +107,15 @@ def _names(condition: Condition | None) -> str:
 
 def slips(conditions: list[Condition], findings: Findings) -> Iterator[str]:
     """Likely typing slips. They look at the data, so a release may only warn of them."""
+    for column, text in sorted((column, literal.text) for column, literal in findings.near_misses):
+        yield (
+            f"Some values of '{column}' differ from '{text}' only in case, spacing or punctuation, and do not "
+            "match it. Correct them, or list each spelling."
+        )
     for leaf in (leaf for each in conditions for leaf in leaves(each) if isinstance(leaf, OneOf)):
         for literal in leaf.literals:
-            test = leaf.column, literal
-            if test in findings.near_misses:
-                yield (
-                    f"Some values of '{leaf.column}' differ from '{literal.text}' only in case, spacing or "
-                    "punctuation, and do not match it. Correct them, or list each spelling with `in`."
-                )
-            elif not findings.matched.get(test) and not _is_ordinary_absence(literal.text, findings.seen[leaf.column]):
+            found = findings.matched.get((leaf.column, literal)) or (leaf.column, literal) in findings.near_misses
+            if not found and not _is_ordinary_absence(literal.text, findings.seen[leaf.column]):
                 yield f"'{literal.text}' matches no row of '{leaf.column}'. Check its spelling."
 
 
@@ -138,5 +138,7 @@ def cautions(study: Study, tally: Tally, table: StrataTable, data_columns: list[
         yield f"{name} in {table.name} equals all other strata together. Is it a total?"
     unchecked = set(map(fold, data_columns)) - set(map(fold, plan.keys.names))
     for name in columns_of(study.strata_where, None if study.row_by else study.by):
+        if "" in table.columns[table.find(name) or name]:
+            yield f"Strata whose '{name}' is empty in {table.name} count toward no group."
         if fold(name) in unchecked:
             yield f"'{name}' is taken from {table.name}, not from the data's column of that name."

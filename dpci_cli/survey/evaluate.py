@@ -14,7 +14,7 @@ import pyarrow as pa
 from dpci_cli import limits
 from dpci_cli.survey.column import Array, Coded, Column, filled, is_numeric, is_text, take, text_array, to_numpy
 from dpci_cli.survey.conditions import Compare, Condition, IsMissing, Joined, Literal, Not, OneOf, YesNo
-from dpci_cli.survey.values import INVALID, MISSING, NO, YES, Matcher, Value, fold, read_value
+from dpci_cli.survey.values import INVALID, MISSING, NO, YES, Matcher, Value, fold, read_value, stem
 
 Batch = Mapping[str, Column]
 MANY = 1000  # above this many distinct values, Arrow's kernels beat a Python loop
@@ -102,6 +102,8 @@ class Evaluator:
 
         def place(value: Value) -> int:
             found = matcher.find(value)
+            if found is None and (meant := matcher.nearest(value)):
+                self.findings.near_misses.add((name, Literal(meant)))
             return unlisted + self.is_missing(value) if found is None else found
 
         if unlisted <= MANY or column.labels:
@@ -230,5 +232,4 @@ def _nearly(value: Value, wanted: Value) -> bool:
     """Whether a cell that does not match looks as if it were meant to: `female.` for `female`."""
     if value.number is not None and wanted.number is not None:
         return value.number == wanted.number
-    mine, theirs = (fold(each.text or "").strip(" .,;:!?*\"'") for each in (value, wanted))
-    return bool(mine) and mine.split() == theirs.split()
+    return "" != stem(value.text) == stem(wanted.text)

@@ -67,7 +67,9 @@ class Profile:
         """Each value with its count; for a column of many values, only those that are not numbers."""
         counter = self.values[name]
         merged: Counter[str] = Counter()
-        for value, count in counter.items():
+        commonest: dict[object, str] = {}
+        for value, count in sorted(counter.items(), key=lambda item: (-item[1], item[0].canonical)):
             if len(counter) <= most or value.number is None:
-                merged[(value.canonical or "(empty)") + (f" ({value.label})" if value.label else "")] += count
-        return sorted(merged.items(), key=lambda item: (-item[1], item[0]))[:most]
+                shown = (value.canonical or "(empty)") + (f" ({value.label})" if value.label else "")
+                merged[commonest.setdefault(value.loose or value.canonical, shown)] += count
+        return merged.most_common(most)

@@ -1,5 +1,6 @@
 """Which strata a release covers, and in which groups. All of it comes from the public table."""
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from dpci_cli.survey.design import Ints
 from dpci_cli.survey.evaluate import Evaluator, Findings
 from dpci_cli.survey.strata import StrataTable
 from dpci_cli.survey.study import Study
-from dpci_cli.survey.values import INVALID, YES, Matcher, read_value
+from dpci_cli.survey.values import INVALID, YES, Matcher, read_value, stem
 
 
 class Group(NamedTuple):
@@ -74,13 +75,23 @@ def _whole_groups(
     column = table.find(study.by.column) or study.by.column
     texts, names = table.columns[column], list(study.groups)
     if not names:
-        # 1 and 01 are one group, unless they are the keys of different strata.
-        spellings = [text for text, kept in zip(texts, chosen, strict=True) if kept and text]
-        distinct = {text if keys == (column,) else read_value(text).canonical: text for text in reversed(spellings)}
-        first = set(distinct.values())
-        names = [text for text in dict.fromkeys(spellings) if text in first]
+        spellings = Counter(text for text, kept in zip(texts, chosen, strict=True) if kept and text)
+        names = list(spellings) if keys == (column,) else _merged(spellings, f"'{column}' in {table.name}")
     if len(names) > limits.GROUPS:
         raise InputError(
             f"--by {column} makes more than the limit of {limits.GROUPS:,} groups. List fewer with --groups."
         )
     return names, evaluator.positions(Matcher(names), column, table.column(column)).rows()
+
+
+def _merged(spellings: Counter[str], where: str) -> list[str]:
+    """Each group under its commonest spelling: 1 and 01 are one group, and so are North and NORTH."""
+    alike: dict[object, list[str]] = {}
+    for text in spellings:
+        alike.setdefault(read_value(text).loose, []).append(text)
+    names = [max(texts, key=spellings.__getitem__) for texts in alike.values()]
+    first: dict[str, str] = {}
+    for name in names:
+        if read_value(name).number is None and (twin := first.setdefault(stem(name), name)) != name:
+            raise InputError(f"{where} has both '{twin}' and '{name}'. Spell them alike, or list both with --groups.")
+    return names

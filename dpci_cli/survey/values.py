@@ -152,6 +152,14 @@ class Matcher:
         pairs = [(self.labels.get(text), index) for index, text in enumerate(self.texts)]
         return _unique([(read_value(label).loose, index) for label, index in pairs if label])
 
+    @cached_property
+    def _stems(self) -> dict[str, str]:
+        return {stem(text): text for text in self.texts}
+
+    def nearest(self, value: Value) -> str | None:
+        """The entry that an unmatched cell looks as if it were meant to be: `female` for `female.`."""
+        return self._stems.get(stem(value.text)) if value.number is None and stem(value.text) else None
+
     def find(self, value: Value) -> int | None:
         by_code = self._spelled(value)
         by_label = self._spelled(read_value(value.label)) if value.label else None
@@ -164,6 +172,11 @@ class Matcher:
     def _spelled(self, value: Value) -> int | None:
         index = self.exact.get(value.text)
         return self._loose.get(value.loose) if index is None else index
+
+
+def stem(text: str | None) -> str:
+    """What is left of text without case, extra spaces and the punctuation around it."""
+    return " ".join(fold(text or "").strip(" .,;:!?*\"'").split())
 
 
 def told_apart(texts: Sequence[str]) -> list[str]:

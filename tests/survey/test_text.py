@@ -134,7 +134,8 @@ def test_a_type_is_never_guessed_from_the_first_rows(dpci):
 
 
 @pytest.mark.parametrize(
-    ("ending", "word"), [("Bern,1", "fields"), ("Bern,1,2,3\n", "fields"), ('Bern,1,"2\n', "quote"), ("\0\0\0", "NUL")]
+    ("ending", "word"),
+    [("Bern,1", "(the last)"), ("Bern,1,2,3\n", "row 4 below"), ('Bern,1,"2\n', "quote"), ("\0\0\0", "NUL")],
 )
 def test_a_cut_off_or_ragged_file_is_refused(dpci, ending, word):
     write("d.csv", DATA + ending)

@@ -16,7 +16,7 @@ BLOCK_BYTES = 2 * 2**20
 
 
 class Records:
-    ended_abruptly = False
+    unended: bytes | None = None  # the last record, if no line break followed it
 
     def __init__(self, delimiter: str) -> None:
         breaks = re.escape(delimiter.encode()) + rb"\r\n"
@@ -65,11 +65,11 @@ class Records:
                 raise too_long(stream.name)
             if end:
                 yield memoryview(data)[:end]
-        self.ended_abruptly = bool(carried.strip())
-        if self.ended_abruptly:
-            if self.last_end(carried + b"\n") <= len(carried):
+        if carried.strip():
+            self.unended = carried + b"\n"
+            if self.last_end(self.unended) <= len(carried):
                 raise InputError(f"{stream.name} ends inside a quoted field: it is cut off, or a quote is not closed.")
-            yield memoryview(carried + b"\n")
+            yield memoryview(self.unended)
 
     def without_blank_rows(self, block: memoryview) -> bytes:
         return self._blank.sub(rb"\1", bytes(block))

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import cast
 
 import numpy as np
 import pyarrow as pa
@@ -45,30 +46,35 @@ class TextSource(Source):
 
     def tasks(self, positions: Sequence[int], varied: frozenset[int]) -> Iterator[Task]:
         repeated = pa.dictionary(pa.int32(), pa.binary())
+        offset = 0
         for block in self._records.blocks(self._stream):
             plain = varied | self._short
             types = {str(position): pa.binary() if position in plain else repeated for position in positions}
             convert = pyarrow.csv.ConvertOptions(column_types=types, include_columns=list(types))
             self.done = self._progress()
-            yield partial(self._batches, block, convert)
-        if self._records.ended_abruptly:
+            yield partial(self._batches, block, offset, convert)
+            offset += len(block)
+        if self._records.unended:
             self.notes.append(f"{self.name} does not end with a line break. Check that it is not cut off.")
 
-    def _batches(self, block: memoryview, convert: pyarrow.csv.ConvertOptions) -> list[pa.RecordBatch]:
+    def _batches(self, block: memoryview, offset: int, convert: pyarrow.csv.ConvertOptions) -> list[pa.RecordBatch]:
         batches = self._parse(block, convert)
-        if batches is None or any(map(_may_have_blank_rows, batches)):
+        if isinstance(batches, int) or any(map(_may_have_blank_rows, batches)):
             tidied = self._records.without_blank_rows(block)
             if len(tidied) < len(block):
                 self.notes.append(EMPTY_ROWS)
                 batches = self._parse(tidied, convert)
-        if batches is None or len(self.columns) == 1 or b'"' in block.obj:  # type: ignore[operator]
-            self._check_lines(block, sum(batch.num_rows for batch in batches or ()))
-        if batches is None:
+        if isinstance(batches, int):
+            self._check_lines(block, 0)  # a stray quote is the better diagnosis
+            place = f"{offset / 1e6:,.1f} MB or a little more into it" if offset else f"row {batches} below the header"
+            place = "the last" if block.obj is self._records.unended else place
             raise InputError(
-                f"{self.name} has a row that does not have the header's {len(self.columns)} fields. "
+                f"{self.name} has a row ({place}) that does not have the header's {len(self.columns)} fields. "
                 "The file may be cut off, have notes below the table, or have a separator in a value "
                 "that is not quoted. Mend that row, or name the separator with --delimiter."
             )
+        if len(self.columns) == 1 or b'"' in cast(bytes, block.obj):
+            self._check_lines(block, sum(batch.num_rows for batch in batches))
         for batch in batches:
             self._short = {int(name) for name in batch.schema.names if _is_zeros_and_ones(batch[name])}
         return batches
@@ -88,14 +94,15 @@ class TextSource(Source):
         if spare > 0 and len(self.columns) == 1:
             self.notes.append(EMPTY_ROWS)
 
-    def _parse(self, block: memoryview | bytes, convert: pyarrow.csv.ConvertOptions) -> list[pa.RecordBatch] | None:
+    def _parse(self, block: memoryview | bytes, convert: pyarrow.csv.ConvertOptions) -> list[pa.RecordBatch] | int:
+        """The block's rows, or the number of the first that does not parse."""
         names = [str(position) for position in range(len(self.columns))]
         read = pyarrow.csv.ReadOptions(use_threads=False, block_size=len(block) + 1, column_names=names)
         parse = pyarrow.csv.ParseOptions(delimiter=self._delimiter)
         try:
             table = pyarrow.csv.read_csv(pa.BufferReader(pa.py_buffer(block)), read, parse, convert)
-        except pa.ArrowInvalid:
-            return None
+        except pa.ArrowInvalid as error:  # its message quotes the row, so only the number is taken
+            return int(match[1]) if (match := re.search(r"Row #(\d+)", str(error))) else 1
         return list(table.to_batches())
 
 
