@@ -78,6 +78,10 @@ def private_interval(
     options |= {"split": split, "per_stratum": per_stratum, "clip_strata": clip_strata}
     mechanism = Mechanism.of(layered(convert(options)))
     public = mechanism.method.public_sizes
+    given: list[Any] = [population, sample, positive]
+    indexes = [list(each.index) for each in given if hasattr(each, "iloc")]
+    if any(index != indexes[0] for index in indexes):
+        raise InputError("population, sample and positive are Series with different indexes. Put them in one order.")
     sizes, rows, yes = (_whole(population, "population"), _whole(sample, "sample"), _whole(positive, "positive"))
     if not len(sizes) == len(rows) == len(yes) > 0:
         raise InputError("population, sample and positive need one number for each stratum. Give them one length.")

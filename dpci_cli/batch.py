@@ -47,8 +47,11 @@ def read_batch(file: Path, flags: Mapping[str, Any], config: Path | None) -> Ord
     for name, weight, each in zip(names, weights, listed, strict=True):
         try:
             own = convert(each, file)
+            if own.keys() & {"rho", "epsilon"}:
+                raise InputError("A batch has one rho, at the top. Give this release a share of it with 'weight'.")
             if stray := sorted(own.keys() - OWN_KEYS):
                 raise InputError(f"'{stray[0]}' is the same for a whole batch. Move it to the top of {file}.")
+            own |= {key: getattr(settings, key) + own[key] for key in own.keys() & {"where", "na_value"}}
             merged = replace(layered(*layers, own), release_id=f"{batch_id}/{name}")
             rho = parse_rho(total * weight / sum(weights), "Its share of rho")
             requests.append(Request.of(merged, inputs, ledger, name, rho))

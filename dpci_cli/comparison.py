@@ -73,7 +73,10 @@ def compare_releases(
         groups = [part.label for part in first.groups or ()]
     sides = [_choose(releases[side], groups[side] if groups else None) for side in (0, -1)]
     if first == second and sides[0] == sides[1]:
-        raise InputError("Both sides are the same estimate. Give a second release, or two groups with --groups A,B.")
+        raise InputError(
+            "Both sides are the same estimate. Give a second release, or two groups with --groups A,B. "
+            f"This one has: {_labels(first)}."
+        )
 
     correlation = "independent" if independent else "any"
     if first == second:
@@ -105,6 +108,8 @@ def compare_releases(
 def _load(source: Release | str | os.PathLike[str], name: str | None) -> Release:
     if isinstance(source, Release):
         return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError("compare takes releases: what dpci_cli.interval returns, or the path of one saved as JSON.")
     try:
         document = json.loads(Path(source).read_bytes())
     except OSError as error:
@@ -130,8 +135,12 @@ def _choose(release: Release, group: str | None) -> tuple[str, str, Interval]:
     known = [part.label for _, part in release.parts()]
     raise InputError(
         f"The release {release.release_id} has no group '{group}'.{suggestion(group, known)} "
-        f"It has: {', '.join(known[:20]) or 'none'}."
+        f"It has: {_labels(release)}."
     )
+
+
+def _labels(release: Release) -> str:
+    return ", ".join(part.label for _, part in release.parts()[:20]) or "none"
 
 
 def _as_arrays(interval: Interval) -> Intervals:

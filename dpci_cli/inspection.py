@@ -12,11 +12,10 @@ from dpci_cli.methods.nonprivate import nonprivate, nonprivate_strata
 from dpci_cli.report.text import finite
 from dpci_cli.settings import Settings
 from dpci_cli.survey import counting
+from dpci_cli.survey.checks import uneven_weights
 from dpci_cli.survey.conditions import columns_of
 from dpci_cli.survey.counting import Counted
-from dpci_cli.survey.found_table import NOT_STRATIFIED, WEIGHT_NAME
 from dpci_cli.survey.inputs import Inputs
-from dpci_cli.survey.keys import FoundKeys
 from dpci_cli.survey.profile import Profile, ProfileJob
 from dpci_cli.survey.scan import Data, Progress
 from dpci_cli.survey.study import Study
@@ -48,9 +47,8 @@ def inspect_data(settings: Settings, inputs: Inputs, progress: Progress | None =
     with counting.open_data(inputs, study) as data:
         plan, absent = _countable(study, data)
         conditions = {name: flag for name, flag in plan.needs.items() if flag in ("--outcome", "--where", "--by")}
-        weights = [] if study.size_column else [name for name in data.first.columns if WEIGHT_NAME.fullmatch(name)][:1]
         jobs: list[Job] = [plan, ProfileJob(conditions, settings.na_value)]
-        jobs += [Plan(FoundKeys(plan.keys.names, name)) for name in weights if len(data.pieces) == 1]
+        jobs += counting.weight_plans(study, plan, data) if len(data.pieces) == 1 else []
         tally, profile, *weighed = counting.run(jobs, data, settings.scheduler, progress)
     assert isinstance(tally, Tally)
     assert isinstance(profile, Profile)
@@ -59,7 +57,7 @@ def inspect_data(settings: Settings, inputs: Inputs, progress: Progress | None =
         confidence=settings.confidence,
         rows=int(tally.cells.sum()),
         problems=absent,
-        warnings=[*_missing_codes(profile, plan), *(note for each in weighed for note in _uneven_weights(each))],
+        warnings=[*_missing_codes(profile, plan), *(note for each in weighed for note in uneven_weights(each))],
         values={name: listing for name in conditions if (listing := profile.listing(name))},
         notes=data.notes,
         read=[*inputs.paths, *filter(None, [study.table_path])],
@@ -99,11 +97,6 @@ def _missing_codes(profile: Profile, plan: Plan) -> Iterator[str]:
         if not is_grouping and (codes := profile.likely_missing_codes(name)):
             flags = " ".join(f"--na-value {code}" for code in codes)
             yield f"'{name}' holds {', '.join(codes)}, likely a code for missing. If so, add {flags}"
-
-
-def _uneven_weights(tally: object) -> Iterator[str]:
-    if isinstance(tally, Tally) and isinstance(tally.keys, FoundKeys) and tally.keys.size_varies:
-        yield f"'{tally.keys.size_column}' varies within a stratum. If it is the sampling weight, {NOT_STRATIFIED}"
 
 
 def _strata(counted: Counted) -> list[dict[str, Any]]:

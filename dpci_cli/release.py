@@ -97,6 +97,7 @@ def _count(
         data.check(plans)
         ledger.admit(charges)
         tallies = counting.run(plans, data, studies[0].settings.scheduler, operator.progress)
+        data.notes += counting.weight_cautions(studies[0], plans[0], data)
     counted = [counting.settle(study, tally, data) for study, tally in zip(studies, tallies, strict=True)]
     if problems := [problem for each in counted for problem in each.problems]:
         raise InputError("\n".join(dict.fromkeys(problems)))

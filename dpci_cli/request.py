@@ -36,7 +36,6 @@ class Request:
             mechanism.check_subpopulation()
         question = {
             "inputs": inputs.names(Path(os.path.realpath(ledger)).parent),
-            "sheet": settings.sheet,
             **study.describe(),
             "method": method.name,
             "rho": str(options.rho),

@@ -38,6 +38,12 @@ def _groups(value: Any, flag: str) -> tuple[str, ...]:
     return _texts(value, flag)
 
 
+def _split(value: Any, flag: str) -> float:
+    if not 0.001 <= (share := parse_share(value, flag)) <= 0.999:
+        raise InputError(f"{flag} must leave each part some budget: give a share from 0.001 to 0.999.")
+    return share
+
+
 def _switch(value: Any, flag: str) -> bool:
     if not isinstance(value, bool):
         raise InputError(f"{flag} must be true or false, not {value!r}.")
@@ -97,7 +103,7 @@ class Settings:
     epsilon: str | None = _option(_text)
     delta: str | None = _option(_text)
     confidence: float = _option(parse_share, 0.95)
-    split: float | None = _option(parse_share)
+    split: float | None = _option(_split)
     per_stratum: bool = _option(_switch, False)
     clip_strata: bool = _option(_switch, False)
 
@@ -121,6 +127,7 @@ class Settings:
     decimal: str | None = _option(_choice(".", ","))
     sheet: str | None = _option(_text)
     skip: int = _option(_count, 0)
+    value_labels: str | None = _option(_choice("codes", "labels"))
     scheduler: str | None = _option(_text)
 
     ledger: Path | None = _option(_path)

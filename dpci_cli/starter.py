@@ -14,22 +14,23 @@ from dpci_cli.errors import InputError
 from dpci_cli.files import check_writable
 from dpci_cli.report.text import runs_as_formula
 from dpci_cli.settings import CONFIG_NAME, CONFIG_VERSION, Settings, folder_of
+from dpci_cli.survey.checks import reading_problems
 from dpci_cli.survey.conditions import columns_of, parse
 from dpci_cli.survey.found_table import WEIGHT_NAME, found_table
 from dpci_cli.survey.inputs import Inputs, sidecar
 from dpci_cli.survey.keys import FoundKeys
 from dpci_cli.survey.scan import Data, Progress
 from dpci_cli.survey.strata import POPULATION_NAMES, is_named
-from dpci_cli.survey.study import reading
+from dpci_cli.survey.study import Study, reading
 from dpci_cli.survey.tally import Plan, Tally
 
-_STRATUM_NAME = re.compile(r"strat(um|a)?([_ .]?(id|code|name))?|stype", re.IGNORECASE)
+_STRATUM_NAME = re.compile(r"strat(um|a)?([_ .]?(id|code|name))?", re.IGNORECASE)
 _DERIVED = [
     "# These populations are weights times row counts, so the methods that hide the counts refuse them.",
     "# Remove this line once the table holds the populations of your sampling frame.",
     "derived-populations = true",
 ]
-_CARRIED = ("missing", "na_value", "encoding", "delimiter", "decimal", "sheet", "skip")
+_CARRIED = ("missing", "na_value", "encoding", "delimiter", "decimal", "sheet", "skip", "value_labels")
 
 
 @dataclass(frozen=True)
@@ -73,8 +74,8 @@ def start(settings: Settings, path: Path, public_sizes: bool, progress: Progress
         (tally,) = data.scan([plan], progress)
     assert isinstance(tally, Tally)
     assert isinstance(tally.keys, FoundKeys)
-    if tally.evaluator.findings.undecodable or tally.cells[0].any():
-        raise InputError("Some rows have no stratum, or one that is not UTF-8 text. Fill it in, or add --encoding.")
+    if problems := list(reading_problems(Study.on_table(settings, True, None, None), tally, data)):
+        raise InputError("\n".join(problems))
     rows = tally.cells.sum(axis=(1, 2))
     table, codes = found_table(tally.keys, rows, is_weight)
 

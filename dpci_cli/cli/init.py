@@ -10,7 +10,7 @@ from dpci_cli.settings import convert, layered
 
 @shared_flags(
     *("stratum", "population_column", "weight_column", "outcome", "missing", "na_value"),
-    *("encoding", "delimiter", "decimal", "sheet", "skip"),
+    *("encoding", "delimiter", "decimal", "sheet", "skip", "value_labels"),
 )
 def init(
     data: Annotated[str, typer.Argument(metavar="DATA", help="A file or a folder.")],

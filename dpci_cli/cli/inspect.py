@@ -4,7 +4,7 @@ from typing import Any
 from dpci_cli.cli.options import DESIGN, QUESTION, READING, DataArgument, shared_flags
 from dpci_cli.cli.terminal import progress_bar, tell
 from dpci_cli.errors import InputError
-from dpci_cli.settings import convert, resolve
+from dpci_cli.settings import resolve
 
 
 @shared_flags(*DESIGN, *QUESTION, "method", "confidence", "per_stratum", "format", "output", *READING)
@@ -25,7 +25,8 @@ def inspect(data: DataArgument, *, flags: dict[str, Any]) -> None:
 
     inputs = Inputs.of(data)
     # The output named in dpci.toml is a public place, so only a flag can send this to a file.
-    settings = replace(resolve(flags, inputs.paths), output=convert(flags).get("output"))
+    settings = resolve(flags, inputs.paths)
+    settings = replace(settings, output=settings.output if "output" in flags else None)
     with progress_bar("Counting") as progress:
         found = inspect_data(settings, inputs, progress)
     destination = Destination.checked(settings.format, settings.output, keep=found.read)

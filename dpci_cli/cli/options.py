@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from dpci_cli.errors import InputError
 from dpci_cli.settings import flag_of
 
 Command = Callable[..., None]
@@ -34,12 +35,12 @@ _TOPICS: dict[str, dict[str, tuple[Any, str | None, str]]] = {
         "population": (ONE, "N", "The population size of one unstratified sample."),
     },
     "Question": {
-        "outcome": (ONE, "CONDITION", "A yes/no column, or a condition such as 'income > 442.12'. Default: y."),
+        "outcome": (MANY, "CONDITION", "A yes/no column, or a condition such as 'income > 442.12'. Default: y."),
         "missing": (ONE, "RULE", "For a missing outcome: error (the default), no or exclude."),
-        "na_value": (MANY, "CODE", "A further code that means missing, such as -99; repeatable."),
+        "na_value": (MANY, "CODE", "A further code that means missing, such as -99 or income=-99; repeatable."),
         "where": (MANY, "CONDITION", "Estimate within a subpopulation; repeatable, and all must hold."),
-        "by": (ONE, "COLUMN", "One interval for each group of a column, or for each side of a condition."),
-        "groups": (ONE, "A,B,...", "The groups, unless the strata table lists them."),
+        "by": (MANY, "COLUMN", "One interval for each group of a column, or for each side of a condition."),
+        "groups": (MANY, "A,B,...", "The groups, unless the strata table lists them."),
     },
     "Reading": {
         "counts": (SWITCH, None, "DATA has one row a stratum: its key, sample and positive."),
@@ -48,6 +49,7 @@ _TOPICS: dict[str, dict[str, tuple[Any, str | None, str]]] = {
         "decimal": (ONE, "MARK", "The decimal mark, . or , for numbers that read both ways."),
         "sheet": (ONE, "NAME", "The sheet of a workbook."),
         "skip": (ONE, "LINES", "Lines to skip above the header."),
+        "value_labels": (ONE, "WHICH", "codes or labels, for a labelled column in which the two clash."),
         "scheduler": (ONE, "ADDRESS", "Count on the Dask cluster at this address."),
         "config": (ONE, "FILE", "Defaults for these flags. Default: dpci.toml beside the data."),
     },
@@ -73,6 +75,12 @@ def shared_flags(*names: str) -> Callable[[Command], Command]:
         @functools.wraps(command)
         def call(**values: Any) -> None:
             flags = {name: value for name in names if (value := values.pop(name)) not in (None, [], ())}
+            for name in flags.keys() & {"outcome", "by"}:  # keeping only the last would answer another question
+                if len(set(flags[name])) > 1:
+                    raise InputError(f"A release has one {flag_of(name)}. For several, use `dpci publish`.")
+                flags[name] = flags[name][0]
+            if "groups" in flags:
+                flags["groups"] = ",".join(flags["groups"])
             command(**values, flags=flags)
 
         own = [each for each in inspect.signature(command).parameters.values() if each.name != "flags"]

@@ -13,7 +13,7 @@ from dpci_cli.settings import convert, flag_of, layered
 
 @shared_flags(
     *("strata", "population", "confidence", "split", "per_stratum", "clip_strata", *OUTPUT),
-    *("stratum", *QUESTION, "encoding", "delimiter", "decimal", "sheet", "skip"),
+    *("stratum", *QUESTION, "encoding", "delimiter", "decimal", "sheet", "skip", "value_labels"),
 )
 def simulate(
     data: Annotated[

@@ -19,7 +19,7 @@ def measure(counts: Counts, design: Design, options: Options, noise: Noise) -> A
 
 
 def estimate(answers: Answers, design: Design, options: Options, z: float) -> Estimates:
-    population, sample = design.population, design.sample
+    population, sample = design.population, design.sample.astype(np.float64)
     proportion = answers["positive"].value / sample
     noise = answers["positive"].variance / sample**2
     if options.clip_strata:

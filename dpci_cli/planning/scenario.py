@@ -64,7 +64,7 @@ def assumed(
     """Scenarios from public inputs: a JSON file of designs, a strata table, or one unstratified sample."""
     if sum(each is not None for each in (design, settings.strata, settings.population)) != 1:
         raise InputError("Describe the survey in one way: --strata FILE, --design FILE.json, or --population N.")
-    guess = None if p is None else float(exact(p, "--p"))
+    guess = None if p is None else float(exact(p, "--p", "0.1"))
     if guess is not None and not 0 <= guess <= 1:
         raise InputError(f"--p must be a proportion from 0 to 1, not '{p}'.")
     if design is not None:
@@ -148,8 +148,8 @@ def from_population(settings: Settings, inputs: Inputs, progress: Progress | Non
         counted = counting.settle(study, data.scan([study.plan(data)], progress)[0], data)
     frame, counts = counted.frame, counted.counts
     population = counts.sample[0].astype(np.float64)
-    if counted.problems:
-        raise InputError("\n".join(counted.problems))
+    if counted.problems or counted.slips:
+        raise InputError("\n".join(counted.problems + counted.slips))
     if table and (population != frame.design.population).any():
         raise InputError(
             f"The file has fewer rows than the populations in {table.name}. `simulate` draws samples from a whole "

@@ -20,11 +20,11 @@ _DECIMAL = r"[+-]?(?:\d{1,40}\.?\d{0,40}|\.\d{1,40})(?:[eE][+-]?\d{1,3})?"
 _NUMBER = re.compile(rf"\s*({_DECIMAL})\s*(?:/\s*({_DECIMAL})\s*)?")
 
 
-def exact(value: object, flag: str) -> Fraction:
+def exact(value: object, flag: str, like: str = "0.001, 1e-3 or 1/152") -> Fraction:
     """The number as it was written, so that 0.1 is one tenth and 1/11 one eleventh."""
     match = _NUMBER.fullmatch(str(value))
     if not match or not Fraction(match[2] or 1):
-        raise InputError(f"{flag} must be a number such as 0.001, 1e-3 or 1/152, not '{value}'.")
+        raise InputError(f"{flag} must be a number such as {like}, not '{value}'.")
     return Fraction(match[1]) / Fraction(match[2] or 1)
 
 
@@ -36,7 +36,7 @@ def parse_rho(value: object, flag: str = "--rho") -> Fraction:
 
 
 def parse_share(value: object, flag: str) -> float:
-    share = exact(value, flag)
+    share = exact(value, flag, "1e-6" if "delta" in flag else "0.9")
     if not 0 < share < 1 or not 0 < float(share) < 1:
         raise InputError(f"{flag} must lie strictly between 0 and 1, not '{value}'.")
     return float(share)

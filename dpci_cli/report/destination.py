@@ -60,7 +60,12 @@ def _check_unclaimed(path: Path, flag: str, taken: list[Path]) -> None:
     for other in taken:
         if real.is_relative_to(os.path.realpath(other)) and not is_device(path):
             raise InputError(f"{flag} {path} would write over or into {other}. Choose another path.")
-    if os.path.isfile(real) and not is_device(path):
-        with open(real, "rb") as file:
-            if b'"dpci-ledger"' in file.read(64):
-                raise InputError(f"{flag} {path} is a ledger, and must not be written over. Choose another path.")
+    if not os.path.isfile(real) or is_device(path):
+        return
+    with open(real, "rb") as file:
+        start = file.read(64)
+    if b'"dpci-ledger"' in start:
+        raise InputError(f"{flag} {path} is a ledger, and must not be written over. Choose another path.")
+    twins = {Path(os.path.realpath(other)).with_suffix(".csv") for other in taken if other.suffix}
+    if real in twins and start and not start.startswith(b"release_id,"):
+        raise InputError(f"{flag} {path} would write over what looks like a copy of the data. Choose another path.")

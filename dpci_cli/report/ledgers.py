@@ -54,7 +54,7 @@ def ledger_report(ledger: Ledger, delta: float) -> Report:
     if caps:
         rows = [[entry["time"], spell_rho(Fraction(entry["cap"])), entry["reason"] or ""] for entry in caps]
         blocks.append(Grid(["cap set at", "rho", "reason"], rows, frozenset({0, 2})))
-    return Report(document, releases, blocks)
+    return Report(document, releases, blocks, ["release_id", "released_at", "method", "outcome", "rho", "cost"])
 
 
 def standing(ledger: Ledger) -> str:

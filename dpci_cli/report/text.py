@@ -29,12 +29,13 @@ class Report:
     document: Mapping[str, Any]
     records: Sequence[Mapping[str, object]]
     blocks: Sequence[str | Grid] = field(default_factory=list)
+    columns: Sequence[str] = ()  # of the CSV, where there may be no records to take them from
 
     def render(self, format: str) -> bytes:
         if format == "json":
             text = json.dumps(self.document, indent=2, allow_nan=False, default=dict) + "\n"
         elif format == "csv":
-            text = _csv(self.records)
+            text = _csv(self.records, self.columns)
         else:
             text = (
                 "\n\n".join(_grid(each) if isinstance(each, Grid) else _paragraph(each) for each in self.blocks) + "\n"
@@ -88,10 +89,10 @@ def _grid(grid: Grid) -> str:
     return "\n".join(line.rstrip() for line in out.getvalue().splitlines())
 
 
-def _csv(records: Sequence[Mapping[str, object]]) -> str:
+def _csv(records: Sequence[Mapping[str, object]], columns: Sequence[str]) -> str:
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(records[0] if records else [])
+    writer.writerow(columns or records[0])
     writer.writerows([_inert(cell) for cell in record.values()] for record in records)
     return out.getvalue()
 

@@ -9,6 +9,8 @@ from dpci_cli.survey.conditions import Condition, OneOf, YesNo, columns_of, leav
 from dpci_cli.survey.design import Bools, Ints
 from dpci_cli.survey.evaluate import Findings
 from dpci_cli.survey.formats.base import EMPTY_ROWS
+from dpci_cli.survey.found_table import NOT_STRATIFIED
+from dpci_cli.survey.keys import FoundKeys
 from dpci_cli.survey.scan import Data
 from dpci_cli.survey.strata import StrataTable, rows_equal_to_the_rest
 from dpci_cli.survey.study import Study
@@ -35,7 +37,7 @@ def reading_problems(study: Study, tally: Tally, data: Data) -> Iterator[str]:
         )
     elif tally.cells[0].any():
         yield f"Some rows have no stratum under {keys}. Fill it in; if NA is a stratum's name, list it with --strata."
-    if (tally.summaries[1:] > len(data.pieces)).any():
+    if tally.repeats or (tally.summaries[1:] > len(data.pieces)).any():
         yield f"With --counts a file needs one row a stratum, but it has a repeated key under {keys}. Group by the key."
     unchecked = study.table is None or study.table.sample is None
     if EMPTY_ROWS in data.notes and not tally.keys.names and unchecked and study.settings.missing != "error":
@@ -125,14 +127,22 @@ def _is_ordinary_absence(text: str, seen: set[object]) -> bool:
     return not seen or seen | {read_value(text).loose} in pairs
 
 
+def uneven_weights(tally: object) -> Iterator[str]:
+    if isinstance(tally, Tally) and isinstance(tally.keys, FoundKeys) and tally.keys.size_varies:
+        yield f"'{tally.keys.size_column}' varies within a stratum. If it is the sampling weight, {NOT_STRATIFIED}"
+
+
 def cautions(study: Study, tally: Tally, table: StrataTable, data_columns: list[str]) -> Iterator[str]:
     """Warnings for the operator. They change neither the output nor the exit status."""
     plan = tally.plan
     for (column, literal), spellings in tally.evaluator.findings.matched.items():
         if len(spellings) > 1:
             yield f"'{literal.text}' matches several spellings in '{column}'. Put it in quotes to match just one."
+    for column in sorted(tally.evaluator.findings.wordy):
+        yield f"'{column}' holds text beside numbers, and that counts as no match. If it means missing, add --na-value."
     if plan.slots > 1 and tally.cells[1:, UNKNOWN].any():
-        yield "Rows with a missing value in a --where or --by column count toward no group."
+        hint = " --na-value COLUMN=CODE keeps a code to one column." if plan.na_values else ""
+        yield f"Rows with a missing value in a --where or --by column count toward no group.{hint}"
     for row in rows_equal_to_the_rest(table) if study.table and len(table) > 4 else []:
         name = table.describe([row], plan.keys.names)
         yield f"{name} in {table.name} equals all other strata together. Is it a total?"

@@ -88,8 +88,9 @@ class Column:
 
     def __post_init__(self) -> None:
         kind = self.array.type
-        if pa.types.is_nested(kind):
-            raise InputError("A needed column holds lists or records. Save it with one plain value a row.")
+        held = kind.value_type if pa.types.is_dictionary(kind) else kind
+        if pa.types.is_nested(held) or isinstance(held, pa.BaseExtensionType):
+            raise InputError("A needed column holds lists, records or periods. Save it as plain numbers or text.")
         if kind in (pa.string_view(), pa.binary_view()):
             self.array = self.array.cast(pa.binary())
         elif pa.types.is_float16(kind):

@@ -7,14 +7,14 @@ from dpci_cli.errors import InputError
 from dpci_cli.survey import checks
 from dpci_cli.survey.design import Counts, Design
 from dpci_cli.survey.formats.base import find_column
-from dpci_cli.survey.found_table import found_table
+from dpci_cli.survey.found_table import WEIGHT_NAME, found_table
 from dpci_cli.survey.inputs import Inputs
 from dpci_cli.survey.keys import FoundKeys
 from dpci_cli.survey.scan import Data, Progress
 from dpci_cli.survey.scope import Scope, scope_of
 from dpci_cli.survey.strata import StrataTable
 from dpci_cli.survey.study import Study
-from dpci_cli.survey.tally import Consumer, Job, Tally
+from dpci_cli.survey.tally import Consumer, Job, Plan, Tally
 from dpci_cli.survey.values import MISSING, NO, YES, read_value
 
 
@@ -53,6 +53,17 @@ def run(jobs: Sequence[Job], data: Data, scheduler: str | None, progress: Progre
     return scan_on_cluster(scheduler, data, jobs, progress)
 
 
+def weight_plans(study: Study, plan: Plan, data: Data) -> list[Plan]:
+    """A plan to see whether a column that is named like a weight, and not used, varies within strata."""
+    unused = [name for name in data.first.columns if WEIGHT_NAME.fullmatch(name) and name != study.size_column]
+    return [Plan(FoundKeys(plan.keys.names, name)) for name in unused[:1] if not plan.aggregated]
+
+
+def weight_cautions(study: Study, plan: Plan, data: Data) -> list[str]:
+    """From the first rows alone, so that a release does not read a column that it has no use for."""
+    return [note for each in weight_plans(study, plan, data) for note in checks.uneven_weights(data.glance(each))]
+
+
 def settle(study: Study, tally: Consumer, data: Data) -> Counted:
     """Check a finished tally against its study."""
     assert isinstance(tally, Tally)
@@ -83,12 +94,15 @@ def settle(study: Study, tally: Consumer, data: Data) -> Counted:
         table.population[scope.rows], sample if study.public_sizes else None, scope.block_starts, study.subpopulation
     )
     on_table = [each for each in (study.strata_where, None if study.row_by else study.by) if each]
+    empty = [
+        f"No stratum is in the group '{name}'." for key, at in scope.groups or () for name in key.values() if at is None
+    ]
     return Counted(
         Frame(design, table, keys.names, scope),
         Counts(sample[None], grouped[YES][None], no[None]),
         problems,
         [*checks.slips(plan.conditions, tally.evaluator.findings), *checks.slips(on_table, scope.findings)],
-        list(checks.cautions(study, tally, table, data.columns)),
+        [*checks.cautions(study, tally, table, data.columns), *empty],
     )
 
 

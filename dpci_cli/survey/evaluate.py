@@ -6,7 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +14,7 @@ import pyarrow as pa
 from dpci_cli import limits
 from dpci_cli.survey.column import Array, Coded, Column, filled, is_numeric, is_text, take, text_array, to_numpy
 from dpci_cli.survey.conditions import Compare, Condition, IsMissing, Joined, Literal, Not, OneOf, YesNo
-from dpci_cli.survey.values import INVALID, MISSING, NO, YES, Matcher, Value, fold, read_value, stem
+from dpci_cli.survey.values import INVALID, MISSING, NO, YES, Matcher, Value, fold, read_value, scoped_code, stem
 
 Batch = Mapping[str, Column]
 MANY = 1000  # above this many distinct values, Arrow's kernels beat a Python loop
@@ -45,6 +45,7 @@ class Findings:
 
     marks: defaultdict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
     undecodable: set[str] = field(default_factory=set)
+    wordy: set[str] = field(default_factory=set)  # compared with numbers, but holding words
     unreadable: set[YesNo | Compare] = field(default_factory=set)
     matched: defaultdict[tuple[str, Literal], set[str]] = field(default_factory=lambda: defaultdict(set))
     near_misses: set[tuple[str, Literal]] = field(default_factory=set)
@@ -58,6 +59,7 @@ class Findings:
         for test, spellings in other.matched.items():
             self.matched[test] |= spellings
         self.undecodable |= other.undecodable
+        self.wordy |= other.wordy
         self.unreadable |= other.unreadable
         self.near_misses |= other.near_misses
 
@@ -66,17 +68,25 @@ class Evaluator:
     """Holds one thread's memory of the values that it has already classified."""
 
     def __init__(self, na_values: Sequence[str] = ()) -> None:
-        self.na_values = [read_value(text) for text in na_values]
+        self._codes = [scoped_code(text) for text in na_values]
         self.findings = Findings()
-        self._na_keys = {value.loose for value in self.na_values}
         self._known: defaultdict[Hashable, dict[object, float]] = defaultdict(dict)
         self._lists: dict[Matcher, pa.Array] = {}
 
-    def is_missing(self, value: Value) -> bool:
-        return value.is_blank or self._declared_missing(value)
+    def without_codes(self) -> "Evaluator":
+        """For sizes and counts, where 99 is just a number."""
+        plain = Evaluator()
+        plain.findings = self.findings
+        return plain
 
-    def _declared_missing(self, value: Value) -> bool:
-        return value.loose in self._na_keys or (bool(value.label) and fold(value.label or "") in self._na_keys)
+    def _missing_codes(self, name: str) -> list[Value]:
+        return [code for column, code in self._codes if column is None or fold(column) == fold(name)]
+
+    def _is_declared_missing(self, name: str, value: Value) -> bool:
+        return any(code.loose == each.loose for code in self._missing_codes(name) for each in value.readings)
+
+    def _is_missing(self, name: str, value: Value) -> bool:
+        return value.is_blank or self._is_declared_missing(name, value)
 
     def states(self, condition: Condition, batch: Batch) -> Coded:
         match condition:
@@ -90,7 +100,7 @@ class Evaluator:
             case Compare():
                 return self._compare(condition, batch)
             case IsMissing(name):
-                return self._classify(condition, name, batch[name], self.is_missing, np.uint8)
+                return self._classify(condition, name, batch[name], partial(self._is_missing, name), np.uint8)
             case YesNo(name):
                 return self._classify(condition, name, batch[name], lambda v: self._truth(condition, v), np.uint8)
             case OneOf(name):
@@ -104,7 +114,7 @@ class Evaluator:
             found = matcher.find(value)
             if found is None and (meant := matcher.nearest(value)):
                 self.findings.near_misses.add((name, Literal(meant)))
-            return unlisted + self.is_missing(value) if found is None else found
+            return unlisted + self._is_missing(name, value) if found is None else found
 
         if unlisted <= MANY or column.labels:
             return self._classify(matcher, name, column, place, np.int32)
@@ -132,7 +142,7 @@ class Evaluator:
             numbers = self._parse(name, column)
         else:
             return self._number_by_number(name, column)
-        for value in self.na_values:
+        for value in self._missing_codes(name):
             with contextlib.suppress(ValueError):
                 numbers = np.where(numbers == float(value.canonical), np.nan, numbers)
         return numbers
@@ -163,7 +173,7 @@ class Evaluator:
     def _number_by_number(self, name: str, column: Column) -> Array:
         def number(value: Value) -> float:
             self.findings.marks[name].add(value.mark)
-            if self.is_missing(value):
+            if self._is_missing(name, value):
                 return np.nan
             return np.inf if value.number is None else float(value.number)
 
@@ -185,26 +195,31 @@ class Evaluator:
         return Coded(states, np.arange(4, dtype=np.uint8))
 
     def _truth(self, test: YesNo, value: Value) -> int:
-        state = MISSING if self.is_missing(value) else value.truth
+        state = MISSING if self._is_missing(test.column, value) else value.truth
         if state == INVALID:
             self.findings.unreadable.add(test)
         return state
 
     def _among(self, test: OneOf, value: Value) -> int:
-        if value.text is None or self._declared_missing(value):
+        if value.text is None or self._is_declared_missing(test.column, value):
             return MISSING
-        readings = [value, read_value(value.label)] if value.label else [value]
         self.findings.marks[test.column].add(value.mark)
         state = MISSING if value.is_blank else NO
         if state == NO and len(seen := self.findings.seen[test.column]) < 3:
             seen.add(value.loose)
         for literal in test.literals:
             wanted = _read_literal(literal.text)
-            if any(r.text == wanted.text if literal.quoted else r.loose == wanted.loose for r in readings):
+            if any(r.text == wanted.text if literal.quoted else r.loose == wanted.loose for r in value.readings):
                 state = YES
                 self.findings.matched[test.column, literal].add(value.canonical)
             elif _nearly(value, wanted):
                 self.findings.near_misses.add((test.column, literal))
+        if (
+            state == NO
+            and value.number is None
+            and all(_read_literal(each.text).number is not None for each in test.literals)
+        ):
+            self.findings.wordy.add(test.column)
         return state
 
     def _classify(

@@ -25,10 +25,10 @@ def found_table(keys: FoundKeys, rows: Ints, is_weight: bool) -> tuple[StrataTab
     codes = np.array([keys.codes_by_key[key] for key in ordered], np.int64)
     if not ordered:
         raise InputError("The data has no rows with a stratum, so it gives no population sizes. Check the file.")
-    if len({tuple(map(fold, key)) for key in ordered}) < len(ordered):
+    if len({tuple(read_value(text).loose for text in key) for key in ordered}) < len(ordered):
         raise InputError(
-            f"Some values of {', '.join(keys.names)} differ only in case. Spell each stratum one way, "
-            "or list the strata in a table with --strata."
+            f"Some values of {', '.join(keys.names)} differ only in case or in trailing zeros. "
+            "Spell each stratum one way, or list the strata in a table with --strata."
         )
     if any(fold(text) in ("total", "grand total") for key in ordered for text in key):
         raise InputError(f"The data has a total row under {', '.join(keys.names)}. Remove it.")

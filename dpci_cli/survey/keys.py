@@ -62,7 +62,8 @@ def _repeated(table: StrataTable, names: Sequence[str], rows: list[int]) -> str:
     if not names:
         return (
             f"{table.name} lists {len(table):,} strata, but the data has none of its key columns "
-            f"({', '.join(absent) or 'it has none'}). Give the stratum column the same name in both files."
+            f"({', '.join(absent) or 'it has none'}). Give the stratum column the same name in both files; "
+            "if the data's header was misread, add --skip or --delimiter."
         )
     first_of_each = {tuple(table.key(row, names).values()): row for row in reversed(rows)}
     hint = f" If {' or '.join(absent)} is part of the key, the data and --stratum need it too." if absent else ""
@@ -98,13 +99,19 @@ class FoundKeys:
         example = np.full(width, -1)
         example[combined] = np.arange(rows)
         present = np.flatnonzero(example >= 0)
-        sizes = evaluator.numbers(self.size_column, batch[self.size_column]) if self.size_column and sized else None
+        sizes = (
+            evaluator.without_codes().numbers(self.size_column, batch[self.size_column])
+            if self.size_column and sized
+            else None
+        )
         codes = np.zeros(width, np.int64)
         for place, row in zip(present.tolist(), example[present].tolist(), strict=True):
             key = self._key(batch, row, evaluator)
             if key is not None:
                 size = None if sizes is None else float(str(sizes[row]))
                 codes[place] = self.register(key, None if size is None else (size, size))
+            if sized and self.size_varies:  # refusal is certain, so do not visit every weight
+                return self.codes(batch, evaluator, rows)
         return Coded(combined, codes)
 
     def _key(self, batch: Batch, row: int, evaluator: Evaluator) -> tuple[str, ...] | None:
@@ -114,11 +121,12 @@ class FoundKeys:
             value = column.value(column.distinct[column.encoded[0][row]])
             if value.undecodable:
                 evaluator.findings.undecodable.add(name)
-            if evaluator.is_missing(value):
+            if value.is_blank:
                 return None
-            key.append(value.canonical)
+            # 01 is 1, but 1.10 may not be 1.1, so that spelling is kept for found_table to judge.
+            key.append(value.text or "" if "." in value.canonical else value.canonical)
             if value.label:
-                self.labels.setdefault(name, {})[value.canonical] = value.label
+                self.labels.setdefault(name, {})[key[-1]] = value.label
         return tuple(key)
 
     def register(self, key: tuple[str, ...], sizes: tuple[float, float] | None) -> int:

@@ -1,5 +1,7 @@
 """One pass over the data, on as many threads as there are cores, in bounded memory."""
 
+import contextlib
+import itertools
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -13,10 +15,12 @@ from dpci_cli.errors import InputError
 from dpci_cli.survey.column import Column
 from dpci_cli.survey.evaluate import Batch
 from dpci_cli.survey.formats.base import ReadOptions, Source, Task, find_column, no_such_column
+from dpci_cli.survey.formats.detect import STANDARD_INPUT
 from dpci_cli.survey.inputs import Piece
 from dpci_cli.survey.tally import Consumer, Job
 
 MOST_THREADS = 8
+GLANCE_ROWS = 1000
 Progress = Callable[[float], None]  # called now and then with the share done
 
 
@@ -92,15 +96,25 @@ class Data:
         self.notes += dict.fromkeys(note for notes in self._notes_so_far for note in notes)
         return merged(results)
 
+    def glance(self, job: Job) -> Consumer | None:
+        """What a job makes of the first rows, where they can be read twice. It can only feed a warning."""
+        piece, consumer = self.pieces[0], job.start()
+        if piece.table is None and (piece.path == STANDARD_INPUT or not os.path.isfile(piece.path)):
+            return None
+        with contextlib.suppress(InputError), ExitStack() as stack:
+            source = piece.open(self.options, stack)
+            layout = _Layout.of(source, piece, [job])
+            for task in itertools.islice(source.tasks(layout.read, layout.varied), 1):
+                for arrays in itertools.islice(filter(len, task()), 1):
+                    consumer.add(layout.batch(arrays[:GLANCE_ROWS]), min(len(arrays), GLANCE_ROWS))
+        return consumer
+
     def _work(self, jobs: Sequence[Job]) -> Iterator[tuple[Task, "_Layout"]]:
         for number, piece in enumerate(self.pieces):
             with ExitStack() as stack:
                 source = piece.open(self.options, stack) if number else self.first
                 layout = _Layout.of(source, piece, jobs)
-                varied = frozenset(
-                    layout.positions[name] for job in jobs for name in job.varied if name in layout.positions
-                )
-                for task in source.tasks(layout.read, varied):
+                for task in source.tasks(layout.read, layout.varied):
                     self._done = (number + source.done) / len(self.pieces)
                     yield task, layout
                 self._notes_so_far.append(source.notes)
@@ -126,6 +140,7 @@ class _Layout:
     positions: dict[str, int]
     constants: dict[str, str]
     read: list[int]
+    varied: frozenset[int]
 
     @classmethod
     def of(cls, source: Source, piece: Piece, jobs: Sequence[Job]) -> "_Layout":
@@ -141,7 +156,8 @@ class _Layout:
                 absent.append(no_such_column(name, [*source.columns, *folders], source.name, flag))
         if absent or not source.columns:
             raise InputError("\n".join(absent) or f"{source.name} has no columns. Export it again.")
-        return cls(source, positions, constants, sorted(set(positions.values())) or [0])
+        varied = frozenset(positions[name] for job in jobs for name in job.varied if name in positions)
+        return cls(source, positions, constants, sorted(set(positions.values())) or [0], varied)
 
     def batch(self, arrays: pa.RecordBatch) -> Batch:
         source = self.source

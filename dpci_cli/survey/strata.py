@@ -77,7 +77,9 @@ def whole(number: float) -> float:
 
 def read_strata(file: Any, options: ReadOptions, with_sample: bool) -> StrataTable:
     """`with_sample` is false for private-size methods, which never look at the `sample` column."""
-    options = ReadOptions(options.encoding, None, options.decimal, header_has_any=POPULATION_NAMES)
+    options = ReadOptions(
+        options.encoding, None, options.decimal, value_labels=options.value_labels, header_has_any=POPULATION_NAMES
+    )
     with ExitStack() as stack:
         source = (
             open_file(file, options, stack)

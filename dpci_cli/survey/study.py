@@ -9,13 +9,13 @@ from dpci_cli import limits
 from dpci_cli.errors import InputError, suggestion
 from dpci_cli.settings import Settings, flag_of
 from dpci_cli.survey.conditions import Condition, Joined, YesNo, all_of, columns_of, parse, spell
-from dpci_cli.survey.formats.base import ReadOptions, find_column
+from dpci_cli.survey.formats.base import ReadOptions, find_column, no_such_column
 from dpci_cli.survey.inputs import Inputs
 from dpci_cli.survey.keys import FoundKeys, ListedKeys
 from dpci_cli.survey.scan import Data
 from dpci_cli.survey.strata import StrataTable, read_strata, whole
 from dpci_cli.survey.tally import COUNT_COLUMNS, ListedGroups, Plan
-from dpci_cli.survey.values import Matcher, clean, fold, read_value
+from dpci_cli.survey.values import Matcher, clean, fold, read_value, scoped_code
 
 _SIZE_FLAGS = ("strata", "population_column", "weight_column", "population")
 
@@ -49,6 +49,9 @@ class Study:
         by = parse(settings.by, "--by") if settings.by else None
         study = cls(settings, public_sizes, table, path, outcome, tuple(parts), by, tuple(map(clean, settings.groups)))
         study._check_groups()
+        for code in settings.na_value if settings.decimal != "," else ():
+            if "," in code and all(read_value(part).number is not None for part in code.split("=")[-1].split(",")):
+                raise InputError(f"--na-value takes one code, not '{code}'. Repeat the flag for each.")
         if settings.counts and (study.subpopulation or settings.outcome != "y"):
             raise InputError(
                 "With --counts the outcome is already counted, and rows cannot be told apart: drop --outcome and "
@@ -110,6 +113,7 @@ class Study:
             "population_column": settings.population_column,
             "weight_column": settings.weight_column,
             "counts": settings.counts,
+            **{name: getattr(settings, name) for name in ("decimal", "sheet", "skip", "value_labels")},
             "outcome": spell(self.outcome) if self.outcome else None,
             "missing": None if settings.missing == "error" else settings.missing,
             "na_value": sorted({read_value(text).canonical for text in settings.na_value}),
@@ -140,13 +144,18 @@ class Study:
                     f"{data.first.name} has several columns named '{name}', in any case. Rename all but one."
                 )
         keys = ListedKeys(self.table, names) if self.table else FoundKeys(tuple(names), self.size_column)
+        for code in self.settings.na_value:
+            if (column := scoped_code(code)[0]) and not (data.has(column) or (self.table and self.table.find(column))):
+                raise InputError(no_such_column(column, data.columns, data.first.name, "--na-value"))
         by = self.row_by
         grouping = ListedGroups(by.column, Matcher(self.groups)) if isinstance(by, YesNo) else by
         return Plan(keys, self.outcome, self.row_where, grouping, self.settings.na_value, self.settings.counts)
 
 
 def reading(settings: Settings) -> ReadOptions:
-    return ReadOptions(settings.encoding, settings.delimiter, settings.decimal, settings.sheet, settings.skip)
+    return ReadOptions(
+        settings.encoding, settings.delimiter, settings.decimal, settings.sheet, settings.skip, settings.value_labels
+    )
 
 
 def _table(settings: Settings, inputs: Inputs, public_sizes: bool) -> tuple[StrataTable | None, Path | None]:

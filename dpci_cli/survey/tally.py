@@ -71,10 +71,9 @@ class Plan:
     @property
     def needs(self) -> dict[str, str]:
         by = [self.by.column] if isinstance(self.by, ListedGroups) else columns_of(self.by)
-        size = self.keys.size_column if isinstance(self.keys, FoundKeys) else None
         named = {
             "--stratum": self.keys.names,
-            "--population-column or --weight-column": [size] if size else [],
+            "--population-column or --weight-column": self._size_columns,
             "--counts": COUNT_COLUMNS if self.aggregated else [],
             "--outcome": columns_of(self.outcome),
             "--where": columns_of(self.where),
@@ -86,7 +85,11 @@ class Plan:
     def varied(self) -> set[str]:
         compared = [leaf for each in self.conditions for leaf in leaves(each) if isinstance(leaf, Compare)]
         many_strata = isinstance(self.keys, ListedKeys) and len(self.keys.names) == 1 and self.keys.size > 5 * MANY
-        return {*columns_of(*compared), *(self.keys.names if many_strata else ())}
+        return {*columns_of(*compared), *(self.keys.names if many_strata else ()), *self._size_columns}
+
+    @property
+    def _size_columns(self) -> list[str]:
+        return [self.keys.size_column] if isinstance(self.keys, FoundKeys) and self.keys.size_column else []
 
     def start(self) -> "Tally":
         return Tally(self)
@@ -100,6 +103,7 @@ class Tally:
         self.keys = copy.deepcopy(plan.keys) if isinstance(plan.keys, FoundKeys) else plan.keys
         self.cells = np.zeros((0, plan.slots, 4), np.int64)
         self.summaries = np.zeros(0, np.int64)  # with --counts: how many rows gave each stratum's counts
+        self.repeats = False  # and whether one batch of them repeated a key
         self.unlisted: set[tuple[str, ...]] = set()  # a few keys that are not in the table, for `inspect`
         self._make_room()
 
@@ -143,7 +147,9 @@ class Tally:
         return group.paired(within, 4).recode(table.ravel())
 
     def _add_summaries(self, batch: Batch, stratum: Array) -> None:
-        sample, positive = (self.evaluator.numbers(name, batch[name]).astype(np.float64) for name in COUNT_COLUMNS)
+        sample, positive = (
+            self.evaluator.without_codes().numbers(name, batch[name]).astype(np.float64) for name in COUNT_COLUMNS
+        )
         whole = (sample == np.floor(sample)) & (positive == np.floor(positive))
         if not (whole & (positive >= 0) & (positive <= sample) & (sample <= limits.ROWS)).all():
             raise InputError(
@@ -153,6 +159,7 @@ class Tally:
         np.add.at(self.cells[:, 0, YES], stratum, positive.astype(np.int64))
         np.add.at(self.cells[:, 0, NO], stratum, (sample - positive).astype(np.int64))
         np.add.at(self.summaries, stratum, 1)
+        self.repeats |= bool((np.bincount(stratum)[1:] > 1).any())
 
     def update(self, other: "Tally") -> None:
         place: Array | slice = slice(None)
@@ -161,6 +168,7 @@ class Tally:
             self._make_room()
         self.cells[place] += other.cells
         self.summaries[place] += other.summaries
+        self.repeats |= other.repeats
         self.unlisted |= other.unlisted
         self.evaluator.findings.update(other.evaluator.findings)
 

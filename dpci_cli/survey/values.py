@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import string
 import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -11,7 +12,11 @@ from functools import cached_property
 
 NO, YES, MISSING, INVALID = range(4)  # the states of an outcome or a condition
 
-_MISSING_WORDS = frozenset({"", ".", "na", "n/a", "nan", "null", "<na>", "#n/a", "#null!", "\\n"})
+_MISSING_WORDS = frozenset({"", ".", "na", "n/a", "nan", "null", "<na>", "\\n"}).union(
+    ["#n/a", "#null!", "#div/0!", "#value!", "#ref!", "#name?", "#num!"],  # a spreadsheet's errors
+    [f".{letter}" for letter in string.ascii_lowercase],  # Stata's and SAS's special missing values
+)
+_MIDNIGHT = re.compile(r"(?<=^\d{4}-\d\d-\d\d)[ t]00:00:00(\.0+)?$")
 _TRUTH: dict[Decimal | str, int] = {
     **dict.fromkeys([Decimal(1), "yes", "y", "t"], YES),
     **dict.fromkeys([Decimal(0), "no", "n", "f"], NO),
@@ -49,11 +54,15 @@ class Value:
         """Equal for cells that differ only in case, width or the way a number is written."""
         if self.number is not None or self.text is None:
             return self.number
-        return fold(self.text)
+        return _MIDNIGHT.sub("", fold(self.text))
 
     @property
     def canonical(self) -> str:
         return (self.text or "") if self.number is None else plain(self.number)
+
+    @property
+    def readings(self) -> list["Value"]:
+        return [self, read_value(self.label)] if self.label else [self]
 
     @property
     def is_blank(self) -> bool:
@@ -62,8 +71,7 @@ class Value:
     @property
     def truth(self) -> int:
         """YES or NO, by code or by label; INVALID where the two disagree."""
-        readings = [self, read_value(self.label)] if self.label else [self]
-        found = {_TRUTH[value.loose] for value in readings if value.loose in _TRUTH}
+        found = {_TRUTH[value.loose] for value in self.readings if value.loose in _TRUTH}
         return found.pop() if len(found) == 1 else INVALID
 
 
@@ -123,6 +131,20 @@ def read_value(raw: object, notation: Notation | None = None, label: str | None 
     if notation.point_is_usual or "." in folded:
         return Value(text, point, label, ".!" if notation.point_is_usual else ".?")
     return Value(text, comma, label, ",?")
+
+
+def cell_text(cell: object, decimal: str | None) -> str | None:
+    """A cell of any type as text that reads back the same."""
+    if isinstance(cell, str):
+        return cell
+    value = read_value(cell)
+    return value.text if value.number is None else (value.text or "").replace(".", decimal or ".")
+
+
+def scoped_code(text: str) -> tuple[str | None, Value]:
+    """A missing code, and its column if it is written COLUMN=CODE."""
+    column, _, code = text.partition("=")
+    return (clean(column), read_value(code)) if column and code else (None, read_value(text))
 
 
 def marks_conflict(marks: set[str]) -> bool:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.helpers import counts_of, write
+from tests.helpers import SHARED, counts_of, needs_shared, write
 
 
 @pytest.mark.parametrize("format", ["json", "csv", "table"])
@@ -95,3 +95,21 @@ def test_init_never_overwrites(dpci, existing):
     write("d.csv", "stratum,y\na,1\n"), write(existing, "mine")
     assert dpci("init", "d.csv").refused("already exists")
     assert (Path(existing).read_text(), len(os.listdir())) == ("mine", 2)
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("name", "flags", "estimate"),
+    [("apistrat.csv", ["--stratum", "stype"], 0.638936067161769), ("apisrs.csv", [], 0.62)],
+)
+def test_init_on_real_files(dpci, name, flags, estimate):
+    write(name, (SHARED / "data" / name).read_bytes())
+    dpci("init", name, "--outcome", "awards", *flags)
+    assert dpci("inspect", name, "--config", "dpci.toml").json["estimate"] == pytest.approx(estimate)
+
+
+def test_init_does_not_guess_a_decimal_mark(dpci):
+    write("d.csv", "stratum;fpc;y\na;12.000;1\nb;300;0\n")
+    assert dpci("init", "d.csv").refused("--decimal")
+    dpci("init", "d.csv", "--decimal", ",")
+    assert counts_of(dpci("inspect", "d.csv"))["a"] == (12_000, 1, 1)

@@ -75,6 +75,10 @@ def test_epsilon_in_place_of_rho(dpci, tiny):
         ("--rho 1 --where sex==f --method popnz", "joint"),
         ("--rho 1 --missing exclude --method strnz-priv", "joint-priv"),
         ("--rho 1 --where region==west", "No stratum"),
+        ("--rho 1 --by sex --by region", "one --by"),
+        ("--rho 1 --na-value -99,-98", "Repeat the flag"),
+        ("--rho 1 --na-value incme=9", "Did you mean 'income'"),
+        ("--rho 1 --split 1e-300", "--split"),
         ("--rho 1 --format xml", "--format"),
         ("--rho 1 --output absent/out.json", "Cannot write"),
         ("--rho 1 --output out.xlsx", "--format"),
@@ -126,11 +130,31 @@ def test_the_overall_estimate_is_derived_from_the_groups(dpci, sample):
     assert total / sizes.sum() == pytest.approx(released["estimate"])
 
 
-def test_spellings_of_a_number_in_the_table_are_one_group(dpci, tiny):
-    write("d.strata.csv", "stratum,region,N\na,1,100\nb,01,50\n")
-    assert [group["key"] for group in dpci("interval", "d.csv", "--by", "region", *EXACT).json["groups"]] == [
-        {"region": "1"}
-    ]
+@pytest.mark.parametrize("spellings", [("1", "01"), ("North", "NORTH")])
+def test_spellings_in_the_table_are_one_group(dpci, tiny, spellings):
+    write("d.strata.csv", "stratum,region,N\na,{},100\nb,{},50\n".format(*spellings))
+    (group,) = dpci("interval", "d.csv", "--by", "region", "--rho", "1e12").json["groups"]
+    assert (group["key"], group["estimate"]) == ({"region": spellings[0]}, pytest.approx(4 / 9, abs=1e-4))
+
+
+def test_a_group_that_is_nearly_another_is_pointed_out(dpci, tiny):
+    assert (
+        "No stratum is in the group 'suth'"
+        in dpci("interval", "d.csv", "--by", "region", "--groups", "north", "--groups", "suth", *EXACT).err
+    )
+    write("d.strata.csv", "stratum,region,N\na,North,100\nb,North.,50\n")
+    assert dpci("interval", "d.csv", "--by", "region", *EXACT).refused("Spell them alike")
+    write("d.csv", "stratum,y,sex\na,1,f\nb,1,f.\n")
+    assert "punctuation" in dpci("interval", "d.csv", "--by", "sex", "--groups", "f", *EXACT).err
+
+
+def test_a_release_warns_of_uneven_weights_that_it_was_not_told_about(dpci, tiny):
+    write("d.csv", "stratum,y,pw\na,1,3\na,0,4\nb,1,5\n")
+    assert "not a stratified simple random sample" in dpci("interval", "d.csv", *EXACT).err
+
+
+def test_the_datas_twin_is_never_an_output(dpci, sample):
+    assert dpci("interval", "data.parquet", "--output", "data.csv", *EXACT).refused("copy of the data")
 
 
 @pytest.mark.parametrize("method", ["joint", "joint-priv"])
@@ -240,6 +264,7 @@ def test_the_python_functions_refuse_bad_calls(tiny):
         {"positive": [0.5, 0]},
         {"positive": [None, 0]},
         {"rho": 0},
+        {"population": pd.Series([9, 90], ["a", "b"]), "sample": pd.Series([3, 3], ["b", "a"])},
     ):
         with pytest.raises(dpci_cli.InputError):
             dpci_cli.private_interval(**good | change)

@@ -56,7 +56,8 @@ def test_a_batch_reads_the_data_once():
         ('name = "x"\noutcome = "income"', "not a yes/no"),
         ('name = "all"', "name of its own"),
         ('name = "x"\nweight = 0', "weight"),
-        ('name = "x"\nrho = 1', "whole batch"),
+        ('name = "x"\nrho = 1', "'weight'"),
+        ('name = "x"\nledger = "l.json"', "whole batch"),
         ('name = "x"\nwehre = "y"', "Did you mean 'where'"),
         ('name = "x"\nmethod = "popnz"\nwhere = "sex == f"', "Release 'x'"),
     ],
@@ -80,3 +81,8 @@ def test_an_edited_batch_needs_a_new_id(dpci):
     dpci("publish", "r.toml")
     write("r.toml", BATCH.replace("25", "35"))
     assert dpci("publish", "r.toml").refused("another question", "outcome")
+
+
+def test_a_releases_where_adds_to_the_batchs(dpci):
+    write("r.toml", 'data = "d.csv"\nrho = 1e12\nwhere = "income > 15"\n[[release]]\nname = "f"\nwhere = "sex == f"\n')
+    assert dpci("publish", "r.toml").json["releases"][0]["estimate"] == pytest.approx(2 / 7, abs=1e-4)

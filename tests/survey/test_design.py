@@ -180,3 +180,22 @@ def test_counts_give_what_rows_give(dpci, tiny):
     ):
         write("c.csv", f"stratum,sample,positive\n{rows}\n")
         assert dpci(*call).refused(word)
+
+
+def test_a_missing_code_can_be_kept_to_one_column_and_never_touches_the_design(inspect):
+    data, flags = "s,N,age,y\n9,9,9,1\n9,9,9,9\n9,9,12,0\n", [*COLUMN, "--where", "age < 18", "--missing", "exclude"]
+    assert inspect(data, None, *flags, "--na-value", "y=9").json["estimate"] == 0.5
+    assert inspect(data, None, *flags, "--na-value", "9").json["estimate"] == 0
+
+
+@pytest.mark.parametrize("cell", [".a", "#DIV/0!", "."])
+def test_other_programs_missing_values_are_missing(inspect, cell):
+    assert inspect(f"x\n1\n{cell}\n", None, "--population", "9", "--outcome", "x == 1").refused("missing")
+
+
+def test_text_among_numbers_is_pointed_out(inspect):
+    assert "text beside numbers" in inspect("x\n1\n2\nx\n1\n", None, "--population", "9", "--outcome", "x == 1").err
+
+
+def test_strata_like_1_1_and_1_10_are_not_merged_unasked(inspect):
+    assert inspect("s,y,N\n1.1,1,50\n1.10,0,50\n", None, *COLUMN).refused("trailing zeros")

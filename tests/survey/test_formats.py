@@ -228,3 +228,35 @@ def test_real_files_read_as_pandas_and_pyreadstat_read_them(name, stratum, colum
     found = dpci_cli.inspect(path, strata=strata, outcome=f"{column} >= {threshold}", missing="exclude")
     assert found.problems == []
     assert [[row[count] for count in expected] for row in found.strata] == expected.to_numpy().tolist()
+
+
+@pytest.mark.parametrize(("condition", "positive"), [("x > 0.3", 1), ("x == 0.3", 2), ("x <= 0.1", 1)])
+def test_statas_floats_compare_as_they_were_typed(dpci, condition, positive):
+    pd.DataFrame({"x": [0.1, 0.3, 0.3, 1.1]}, dtype="float32").to_stata("d.dta")
+    assert counts_of(dpci("inspect", "d.dta", "--population", "9", "--outcome", condition))[""][2] == positive
+
+
+def test_labels_that_are_other_values_codes_need_a_choice(dpci):
+    pd.DataFrame({"x": pd.Categorical(["1", "2", "2", "3"])}).to_stata("d.dta")
+    call = "inspect", "d.dta", "--population", "9", "--outcome", "x == 1"
+    assert dpci(*call).refused("--value-labels")
+    assert [dpci(*call, "--value-labels", which).json["estimate"] for which in ("codes", "labels")] == [0.5, 0.25]
+
+
+def test_dates_bands_and_periods_match_as_they_print():
+    frame = pd.DataFrame({"day": pd.to_datetime(["2020-01-01", "2020-06-01"]), "band": pd.cut([5, 50], [0, 18, 99])})
+    frame["quarter"] = frame["day"].dt.to_period("Q")
+    for condition in ("day == 2020-01-01", "band == '(0, 18]'", "quarter == 2020Q1"):
+        assert dpci_cli.inspect(frame, population=9, outcome=condition).estimate == 0.5
+
+
+def test_a_workbook_heeds_skip_and_decimal(dpci):
+    pd.DataFrame({"x": ["1.500", 2.5]}).to_excel("d.xlsx", startrow=3, index=False)
+    flags = "--population", "9", "--outcome", "x > 20", "--decimal", ",", "--skip", "3"
+    assert dpci("inspect", "d.xlsx", *flags).json["estimate"] == 0.5
+
+
+@pytest.mark.parametrize(("writer", "word"), [("to_feather", "Arrow"), ("to_json", "JSON")])
+def test_a_format_that_is_not_read_is_named(dpci, writer, word):
+    getattr(pd.DataFrame({"y": [1]}), writer)("d.x")
+    assert dpci("inspect", "d.x", "--population", "9").refused(word)

@@ -24,6 +24,7 @@ class ReadOptions:
     decimal: str | None = None
     sheet: str | None = None
     skip: int = 0
+    value_labels: str | None = None  # "codes" or "labels", to read just one of them
     # The header is the first line that holds all of these names, or any of them.
     header_has_all: tuple[str, ...] = ()
     header_has_any: tuple[str, ...] = ()

@@ -57,6 +57,8 @@ def open_file(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
                 container.seek(0)
                 return open_workbook(container, name, options)
         elif (inner := decompressed(stream)) is None:
+            if foreign := _foreign_format(stream.peek(262)):
+                raise InputError(f"{name} is {foreign}, which dpci does not read. Save the table as CSV or Parquet.")
             if not depth and path.suffix.lower() in _BINARY_SUFFIXES:
                 raise damaged(name, f"a {path.suffix.lower()} file")
             from dpci_cli.survey.formats.text import TextSource
@@ -64,6 +66,19 @@ def open_file(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
             return TextSource(stream, options, lambda: file.tell() / size if size else 0)
         stream, packed = inner, True
     raise InputError(f"{name} is packed more than {DEEPEST_PACKING} times over. Unpack it first.")
+
+
+def _foreign_format(head: bytes) -> str | None:
+    starts = {
+        (b"ARROW1", b"FEA1"): "an Arrow file",
+        (b"X\n\0", b"RDX2\n", b"RDX3\n"): "an R data file",
+        (b'{"', b"[{", b"[\n"): "JSON",
+    }
+    return (
+        "a tar archive"
+        if head[257:] == b"ustar" and b"\0" in head[:100]
+        else next((name for start, name in starts.items() if head.startswith(start)), None)
+    )
 
 
 def _zip_member(file: IO[bytes], name: str, stack: ExitStack) -> Stream | None:

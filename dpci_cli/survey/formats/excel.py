@@ -10,7 +10,7 @@ from dpci_cli.errors import InputError, import_extra, suggestion
 from dpci_cli.survey.formats.base import ReadOptions, damaged
 from dpci_cli.survey.formats.streams import Stream
 from dpci_cli.survey.formats.text import TextSource
-from dpci_cli.survey.values import read_value
+from dpci_cli.survey.values import cell_text
 
 
 def open_workbook(file: IO[bytes], name: str, options: ReadOptions) -> TextSource:
@@ -18,7 +18,9 @@ def open_workbook(file: IO[bytes], name: str, options: ReadOptions) -> TextSourc
     try:
         book = calamine.CalamineWorkbook.from_filelike(file)
         names = [sheet for sheet in book.sheet_names if options.sheet in (None, sheet)]
-        sheets = {sheet: rows for sheet in names if (rows := book.get_sheet_by_name(sheet).to_python())}
+        sheets = {
+            sheet: rows for sheet in names if (rows := book.get_sheet_by_name(sheet).to_python(skip_empty_area=False))
+        }
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException:  # a panic in calamine is not an Exception
@@ -30,14 +32,10 @@ def open_workbook(file: IO[bytes], name: str, options: ReadOptions) -> TextSourc
         raise InputError(f"{name} has several sheets ({', '.join(fitting)}). Choose one with --sheet.")
     text = io.StringIO()
     for row in sheets[fitting[0]] if fitting else []:
-        csv.writer(text).writerow(map(_spell, row))
-    as_text = replace(options, encoding=None, delimiter=",", decimal=None)
+        csv.writer(text).writerow(cell_text(cell, options.decimal) or "" for cell in row)
+    as_text = replace(options, encoding=None, delimiter=",")
     return TextSource(Stream(io.BytesIO(text.getvalue().encode()).read, name), as_text)
 
 
 def _has_header(rows: list[list[Any]], options: ReadOptions) -> bool:
-    return any(options.is_header(map(_spell, row)) for row in rows[: limits.TITLE_LINES + 1])
-
-
-def _spell(cell: object) -> str:
-    return cell if isinstance(cell, str) else read_value(cell).text or ""
+    return any(options.is_header(map(str, row)) for row in rows[: limits.TITLE_LINES + 1])

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from dpci_cli.errors import InputError
 from dpci_cli.survey.formats.base import BATCH_ROWS, ReadOptions, Source, Task
-from dpci_cli.survey.values import Notation, clean, read_value
+from dpci_cli.survey.values import Notation, cell_text, clean
 
 
 class MemorySource(Source):
@@ -34,14 +34,11 @@ class MemorySource(Source):
         if isinstance(self._table, pa.Table):
             return self._table.column(position)
         series = self._table.iloc[:, position]
-        if series.dtype != object and getattr(series.dtype, "categories", series).dtype != object:
+        kind = getattr(series.dtype, "categories", series).dtype
+        if kind.kind in "biufM" or kind.name in ("str", "string"):
             return pa.array(series, from_pandas=True)
         # Cell by cell: a type inferred from the column would let one row change how the others read.
         cells = zip(series, series.isna(), strict=True)
-        return pa.array([None if absent else self._spell(cell) for cell, absent in cells], pa.string())
-
-    def _spell(self, cell: object) -> str | None:
-        if isinstance(cell, str):
-            return cell
-        value = read_value(cell)
-        return value.text if value.number is None else (value.text or "").replace(".", self.notation.decimal or ".")
+        return pa.array(
+            [None if absent else cell_text(cell, self.notation.decimal) for cell, absent in cells], pa.string()
+        )

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import IO, Any
 
@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from dpci_cli.errors import InputError, import_extra
 from dpci_cli.survey.formats.base import BATCH_ROWS, ReadOptions, Source, Task, damaged
-from dpci_cli.survey.values import Notation, clean
+from dpci_cli.survey.values import Notation, clean, read_value
 
 _KINDS = {"dta": "a Stata file", "sav": "an SPSS file", "sas7bdat": "a SAS file", "xport": "a SAS transport file"}
 
@@ -25,6 +25,11 @@ def statistical_kind(head: bytes) -> str | None:
     return "sas7bdat" if head[12:20] == b"\xc2\xea\x81\x60\xb3\x14\x11\xcf" else None
 
 
+def _clash(labels: Mapping[Any, str]) -> bool:
+    meanings = {read_value(code).loose: read_value(label).loose for code, label in labels.items()}
+    return any(label != code and label in meanings for code, label in meanings.items())
+
+
 class StatisticalSource(Source):
     def __init__(self, file: IO[bytes], name: str, kind: str, options: ReadOptions) -> None:
         self.name, self.notation = name, Notation(options.decimal)
@@ -36,7 +41,9 @@ class StatisticalSource(Source):
         self._names = self._metadata.column_names
         self.columns = [clean(str(column)) for column in self._names]
         labels = self._metadata.variable_value_labels
-        self.labels = {position: labels[column] for position, column in enumerate(self._names) if column in labels}
+        self._labels = {position: labels[column] for position, column in enumerate(self._names) if column in labels}
+        self._reading = options.value_labels
+        self.labels = {} if self._reading else self._labels
 
     def _read(self, **options: object) -> tuple[dict[str, Any], Any]:
         self._file.seek(0)
@@ -49,13 +56,26 @@ class StatisticalSource(Source):
             raise damaged(self.name, _KINDS[self._kind]) from None
         return columns, metadata
 
+    def _array(self, cells: Any, position: int) -> pa.Array:
+        if self._reading == "labels" and (labels := self._labels.get(position)):
+            return pa.array([labels.get(cell) or read_value(cell).text for cell in cells], pa.string())
+        # ReadStat widens Stata's floats, and a widened 0.3 is above 0.3.
+        is_narrow = self._metadata.readstat_variable_types[self._names[position]] == "float"
+        return pa.array(cells, pa.float32() if is_narrow else None)
+
     def tasks(self, positions: Sequence[int], varied: frozenset[int]) -> Iterator[Task]:
         names, declared = [self._names[position] for position in positions], self._metadata.number_rows
+        for position in positions:
+            if _clash(self.labels.get(position, {})):
+                raise InputError(
+                    f"In {self.name}, some labels of '{self.columns[position]}' are the codes of other values. "
+                    "Say which to read: --value-labels codes or --value-labels labels."
+                )
         offset = 0
         while declared is None or offset < declared:
             columns, _ = self._read(usecols=names, row_offset=offset, row_limit=BATCH_ROWS)
             try:
-                batch = pa.record_batch([pa.array(columns[name]) for name in names], names)
+                batch = pa.record_batch([self._array(columns[self._names[at]], at) for at in positions], names)
             except (KeyError, TypeError, ValueError, pa.ArrowException):
                 raise damaged(self.name, _KINDS[self._kind]) from None
             offset += batch.num_rows
