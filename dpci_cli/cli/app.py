@@ -70,6 +70,7 @@ def run(arguments: list[str]) -> int:
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no matrix is multiplied, and the threads are slow to start
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # one pool with NumPy keeps the peak lower
     gc.disable()  # importing makes many objects and no garbage; the process is short
     status = run(sys.argv[1:])
     for stream in filter(None, (sys.stdout, sys.stderr)):

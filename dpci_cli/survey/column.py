@@ -6,7 +6,7 @@ of a small release, so buffers are read directly.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -42,12 +42,23 @@ def text_array(texts: Sequence[str]) -> pa.Array:
     encoded = [text.encode() for text in texts]
     offsets = np.zeros(len(encoded) + 1, np.int32)
     np.cumsum(np.fromiter(map(len, encoded), np.int32, len(encoded)), out=offsets[1:])
-    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
-    return pa.Array.from_buffers(pa.binary(), len(encoded), buffers)
+    return binary_array(offsets, b"".join(encoded))
+
+
+def binary_array(offsets: Array, characters: Array | bytes) -> pa.Array:
+    return pa.Array.from_buffers(pa.binary(), len(offsets) - 1, [None, pa.py_buffer(offsets), pa.py_buffer(characters)])
+
+
+def binary_parts(array: pa.Array) -> tuple[Array, Array]:
+    """The offsets and characters of a binary array."""
+    _, offsets, characters = array.buffers()
+    return np.frombuffer(offsets, np.int32, len(array) + 1, 4 * array.offset), np.frombuffer(
+        characters or b"", np.uint8
+    )
 
 
 def take(array: pa.Array, positions: Array) -> pa.Array:
-    buffer = pa.py_buffer(positions.astype(np.int64))
+    buffer = pa.py_buffer(positions.astype(np.int64, copy=False))
     return array.take(pa.Array.from_buffers(pa.int64(), len(positions), [None, buffer]))
 
 
@@ -63,10 +74,10 @@ def single_bytes(array: pa.Array) -> Array | None:
     """The cells of a text column, if each is one byte long."""
     if array.type != pa.binary() or array.null_count or not len(array):
         return None
-    offsets = np.frombuffer(array.buffers()[1], np.int32, len(array) + 1, 4 * array.offset)
+    offsets, characters = binary_parts(array)
     if offsets[-1] - offsets[0] != len(array) or (offsets[1:] == offsets[:-1]).any():
         return None
-    return np.frombuffer(array.buffers()[2], np.uint8, len(array), offsets[0])
+    return characters[offsets[0] : offsets[-1]]
 
 
 def _highest(integers: Array) -> float:
@@ -87,6 +98,9 @@ class Column:
     labels: Mapping[Any, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        # Not cached_property, whose lock in Python 3.11 would make all threads take turns.
+        self._encoded: tuple[Array, Sequence[object] | pa.Array] | None = None
+        self._distinct: list[object] | None = None
         kind = self.array.type
         held = kind.value_type if pa.types.is_dictionary(kind) else kind
         if pa.types.is_nested(held) or isinstance(held, pa.BaseExtensionType):
@@ -106,9 +120,13 @@ class Column:
     def with_array(self, array: pa.Array) -> "Column":
         return Column(array, self.notation, self.labels)
 
-    @cached_property
+    @property
     def encoded(self) -> tuple[Array, Sequence[object] | pa.Array]:
         """Each row's index among the distinct values, and those values. A null's index is one past them."""
+        self._encoded = self._encoded or self._encode()
+        return self._encoded
+
+    def _encode(self) -> tuple[Array, Sequence[object] | pa.Array]:
         array = self.array
         if array.null_count == len(array):
             return np.zeros(len(array), np.uint8), []
@@ -129,11 +147,13 @@ class Column:
             raise InputError("The data is damaged: a column points outside its own values. Get a fresh copy.")
         return indices, array.dictionary
 
-    @cached_property
+    @property
     def distinct(self) -> list[object]:
         """The distinct values as Python objects, with None last."""
-        values = self.encoded[1]
-        return [*(self.with_array(values).cells() if isinstance(values, pa.Array) else values), None]
+        if self._distinct is None:
+            values = self.encoded[1]
+            self._distinct = [*(self.with_array(values).cells() if isinstance(values, pa.Array) else values), None]
+        return self._distinct
 
     def cells(self) -> list[object]:
         array = self.array
@@ -141,6 +161,10 @@ class Column:
             return [float(str(number)) for number in filled(array, np.nan)]
         if array.type in (pa.string(), pa.large_string()):  # so that bad bytes reach our own message
             array = array.view(pa.binary() if array.type == pa.string() else pa.large_binary())
+        if array.type == pa.binary() and len(array) and not array.null_count:  # several times as fast as Arrow's way
+            offsets, characters = binary_parts(array)
+            raw = characters[offsets[0] : offsets[-1]].tobytes()
+            return [raw[start:end] for start, end in pairwise((offsets - offsets[0]).tolist())]
         return list(array.to_pylist())
 
     def value(self, raw: object) -> Value:

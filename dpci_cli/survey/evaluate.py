@@ -7,14 +7,18 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 
 from dpci_cli import limits
-from dpci_cli.survey.column import Array, Coded, Column, filled, is_numeric, is_text, take, text_array, to_numpy
+from dpci_cli.survey.column import Array, Coded, Column, filled, is_numeric, is_text, take, to_numpy
 from dpci_cli.survey.conditions import Compare, Condition, IsMissing, Joined, Literal, Not, OneOf, YesNo
 from dpci_cli.survey.values import INVALID, MISSING, NO, YES, Matcher, Value, fold, read_value, scoped_code, stem
+
+if TYPE_CHECKING:
+    from dpci_cli.survey.lookup import Lookup
 
 Batch = Mapping[str, Column]
 MANY = 1000  # above this many distinct values, Arrow's kernels beat a Python loop
@@ -71,7 +75,7 @@ class Evaluator:
         self._codes = [scoped_code(text) for text in na_values]
         self.findings = Findings()
         self._known: defaultdict[Hashable, dict[object, float]] = defaultdict(dict)
-        self._lists: dict[Matcher, pa.Array] = {}
+        self._lists: dict[Matcher, Lookup] = {}
 
     def without_codes(self) -> "Evaluator":
         """For sizes and counts, where 99 is just a number."""
@@ -118,15 +122,15 @@ class Evaluator:
 
         if unlisted <= MANY or column.labels:
             return self._classify(matcher, name, column, place, np.int32)
-        import pyarrow.compute as pc
+        from dpci_cli.survey.lookup import Lookup
 
         indices, values = (None, column.array) if is_text(column.array.type) else column.encoded
         if not isinstance(values, pa.Array) or not (is_text(values.type) or pa.types.is_integer(values.type)):
             return self._classify(matcher, name, column, place, np.int32)
         if matcher not in self._lists:
-            self._lists[matcher] = text_array(matcher.texts)
+            self._lists[matcher] = Lookup(matcher.texts)
         spelled = values if is_text(values.type) else values.cast(pa.string())
-        codes = filled(pc.index_in(spelled.cast(pa.binary()), value_set=self._lists[matcher]), -1)
+        codes = self._lists[matcher].find(spelled.cast(pa.binary()))
         others = np.flatnonzero(codes < 0)
         if len(others):
             rest = column.with_array(take(values, others))

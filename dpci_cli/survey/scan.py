@@ -9,6 +9,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
 import pyarrow as pa
 
 from dpci_cli.errors import InputError
@@ -56,6 +57,8 @@ class Data:
 
     def scan(self, jobs: Sequence[Job], progress: Progress | None = None, threads: int | None = None) -> list[Consumer]:
         """What each job makes of all the rows."""
+        # Freeing one large block teaches glibc to keep freed memory, so batches stop faulting their pages in anew.
+        np.empty(30 * 2**20, np.uint8)
         work, lock = self._work(jobs), threading.Lock()
         results: list[list[Consumer]] = []
         errors: list[BaseException] = []
@@ -73,6 +76,7 @@ class Data:
                             batch = layout.batch(arrays)
                             for consumer in consumers:
                                 consumer.add(batch, arrays.num_rows)
+                            del batch, arrays  # or two batches a thread would be held at once
                 results.append(consumers)
             except BaseException as error:
                 errors.append(error)

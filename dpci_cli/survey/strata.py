@@ -22,6 +22,7 @@ from dpci_cli.survey.values import Notation, clean, fold, read_value
 
 POPULATION_NAMES = ("N", "population", "popsize", "fpc", "_total_")
 SAMPLE_NAMES = ("n", "sample", "sampsize")
+_TIDY = re.compile(rb"[!-~]*")  # ASCII with no spaces needs no cleaning
 _TOTAL = re.compile(r"^\W*(?:grand |sub-?)?totals?\W*$|^totals?,? (?:all|of|for)\b.*$", re.IGNORECASE | re.MULTILINE)
 _LIKE_A_TOTAL = re.compile(r"\b(?:tota\w*|all|sum\w*|overall|gesamt|insgesamt|ensemble|national)\b", re.IGNORECASE)
 
@@ -148,6 +149,8 @@ def _read_cells(source: Source, positions: list[int]) -> dict[int, list[Any]]:
 
 
 def _texts(source: Source, cells: list[Any]) -> list[str]:
+    if set(map(type, cells)) == {bytes} and _TIDY.fullmatch(b"".join(cells)):
+        return list(map(bytes.decode, cells))
     try:
         return [clean(cell.decode()) if isinstance(cell, bytes) else read_value(cell).text or "" for cell in cells]
     except UnicodeDecodeError:

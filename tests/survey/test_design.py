@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 import dpci_cli
+from dpci_cli.survey.column import text_array
+from dpci_cli.survey.lookup import Lookup
 from tests.helpers import counts_of, write
 
 COLUMN = "--stratum", "s", "--population-column", "N"
@@ -199,3 +201,11 @@ def test_text_among_numbers_is_pointed_out(inspect):
 
 def test_strata_like_1_1_and_1_10_are_not_merged_unasked(inspect):
     assert inspect("s,y,N\n1.1,1,50\n1.10,0,50\n", None, *COLUMN).refused("trailing zeros")
+
+
+@pytest.mark.parametrize("width", [0, 4, 7, 8, 9, 16, 17])
+def test_a_long_list_finds_exactly_its_own_keys(width):
+    numbers = np.random.default_rng(0).permutation(10_000).tolist()
+    for texts in ([str(n).rjust(width, "x") for n in numbers], [str(n).ljust(width, "x") for n in numbers]):
+        found = Lookup(texts[:6000]).find(text_array(texts * 8).slice(3))
+        assert found.tolist() == ([*range(6000), *[-1] * 4000] * 8)[3:]

@@ -23,6 +23,7 @@ from hypothesis import strategies as st
 
 import dpci_cli
 from dpci_cli.survey.formats import memory, parquet, records, statistical
+from dpci_cli.survey.formats.regular import split_regular
 from tests.helpers import COMMAND, SHARED, counts_of, needs_shared, write
 
 
@@ -85,6 +86,7 @@ def test_any_format_order_and_batch_size_give_the_same_counts(name, rows, shuffl
     strata = pd.DataFrame({"s": KEYS, "N": 100})
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(records, "BLOCK_BYTES", batch * 3)
+        patch.setattr("dpci_cli.survey.formats.text.SHORT_CUT_BYTES", batch % 2 * 1000)
         for module in (parquet, statistical, memory):
             patch.setattr(module, "BATCH_ROWS", batch)
         for data in (path, frame):
@@ -260,3 +262,25 @@ def test_a_workbook_heeds_skip_and_decimal(dpci):
 def test_a_format_that_is_not_read_is_named(dpci, writer, word):
     getattr(pd.DataFrame({"y": [1]}), writer)("d.x")
     assert dpci("inspect", "d.x", "--population", "9").refused(word)
+
+
+@settings(max_examples=500)
+@given(
+    st.lists(st.booleans(), min_size=2, max_size=4),
+    st.lists(st.text("ab é", max_size=2), min_size=12, max_size=12),
+    st.sampled_from(["\n", "\r\n"]),
+    st.lists(
+        st.tuples(st.integers(0, 60), st.sampled_from(["", "a", '"', ",", "\n", "\r"]), st.booleans()), max_size=2
+    ),
+    st.sampled_from([1, 3]),
+)
+def test_the_short_cut_reads_what_the_csv_module_reads_or_declines(quoted, cells, end, faults, rows):
+    supply = iter(cells)
+    content = "".join(",".join(f'"{next(supply)}"' if q else next(supply) for q in quoted) + end for _ in range(rows))
+    for at, character, replacing in faults:
+        at %= len(content)
+        content = content[:at] + character + content[at + replacing :]
+    batch = split_regular(memoryview(content.encode()), ",", len(quoted), range(len(quoted)))
+    if batch is not None or not faults:
+        found = [[cell.decode() for cell in row.values()] for row in batch.to_pylist()]
+        assert found == list(csv.reader(io.StringIO(content, newline="")))

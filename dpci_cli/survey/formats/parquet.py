@@ -8,10 +8,10 @@ from typing import IO
 import pyarrow as pa
 import pyarrow.parquet
 
-from dpci_cli.survey.column import is_text
-from dpci_cli.survey.formats.base import BATCH_ROWS, ReadOptions, Source, Task, damaged
+from dpci_cli.survey.formats.base import ReadOptions, Source, Task, damaged
 from dpci_cli.survey.values import Notation, clean
 
+BATCH_ROWS = 2**20  # smaller batches spend more of their time handing the interpreter between threads
 _FAULTS = (pa.ArrowException, OSError, ValueError)
 
 
@@ -22,7 +22,6 @@ class ParquetSource(Source):
         try:
             opened = self._open()
             self._metadata, self._names = opened.metadata, opened.schema_arrow.names
-            self._is_text = [is_text(kind) for kind in opened.schema_arrow.types]
         except _FAULTS:
             raise damaged(name, "a Parquet file") from None
         self.columns = [clean(column) for column in self._names]
@@ -37,20 +36,19 @@ class ParquetSource(Source):
         leaves = {self._metadata.schema.column(index).path for index in range(self._metadata.num_columns)}
         repeated = [self._names[p] for p in positions if p not in varied and self._names[p] in leaves]
         groups = self.row_groups or ()
-        # Looking keys up in a long list has a cost for each batch, so those batches are larger.
-        rows = BATCH_ROWS * (4 if any(self._is_text[position] for position in varied) else 1)
         for handed_out, group in enumerate(groups):
             self.done = handed_out / len(groups)
-            yield partial(self._batches, group, names, repeated, rows)
+            yield partial(self._batches, group, names, repeated)
 
-    def _batches(self, group: int, names: list[str], repeated: list[str], rows: int) -> Iterator[pa.RecordBatch]:
+    def _batches(self, group: int, names: list[str], repeated: list[str]) -> Iterator[pa.RecordBatch]:
         try:
             # A reader for each task: one shared between threads is not safe.
             file = self._open(metadata=self._metadata, read_dictionary=repeated, buffer_size=2**20)
             unread = self._metadata.row_group(group).num_rows
-            for batch in file.iter_batches(rows, [group], names, use_threads=False) if unread else ():
+            for batch in file.iter_batches(BATCH_ROWS, [group], names, use_threads=False) if unread else ():
                 unread -= batch.num_rows
                 yield batch.select(names)
+                del batch
         except _FAULTS:
             raise damaged(self.name, "a Parquet file") from None
         if unread:

@@ -14,13 +14,15 @@ import pyarrow.csv
 
 from dpci_cli import limits
 from dpci_cli.errors import InputError
-from dpci_cli.survey.column import filled, single_bytes
+from dpci_cli.survey.column import binary_parts, to_numpy
 from dpci_cli.survey.formats.base import EMPTY_ROWS, ReadOptions, Source, Task
 from dpci_cli.survey.formats.records import Records, too_long
+from dpci_cli.survey.formats.regular import split_regular
 from dpci_cli.survey.formats.streams import Stream, as_utf8
 from dpci_cli.survey.values import Notation, clean
 
 DELIMITERS = ",;\t|"
+SHORT_CUT_BYTES = 2**18  # below this, loading the kernels that it needs takes longer than it saves
 
 
 @dataclass(frozen=True)
@@ -41,16 +43,15 @@ class TextSource(Source):
             self.notes.append(f"{self.name}: skipped {len(above.splitlines())} line(s) above the header.")
         self.columns = [clean(cell) for cell in header.cells]
         self.notation = Notation(options.decimal, header.delimiter == ",")
-        self._short: set[int] = set()  # columns that last held only 0 and 1, which are quicker with no dictionary
+        self._misfits = 0  # how many blocks in a row were not regular
         self._delimiter, self._records = header.delimiter, Records(header.delimiter)
 
     def tasks(self, positions: Sequence[int], varied: frozenset[int]) -> Iterator[Task]:
         repeated = pa.dictionary(pa.int32(), pa.binary())
+        types = {str(position): pa.binary() if position in varied else repeated for position in positions}
+        convert = pyarrow.csv.ConvertOptions(column_types=types, include_columns=list(types))
         offset = 0
         for block in self._records.blocks(self._stream):
-            plain = varied | self._short
-            types = {str(position): pa.binary() if position in plain else repeated for position in positions}
-            convert = pyarrow.csv.ConvertOptions(column_types=types, include_columns=list(types))
             self.done = self._progress()
             yield partial(self._batches, block, offset, convert)
             offset += len(block)
@@ -58,6 +59,11 @@ class TextSource(Source):
             self.notes.append(f"{self.name} does not end with a line break. Check that it is not cut off.")
 
     def _batches(self, block: memoryview, offset: int, convert: pyarrow.csv.ConvertOptions) -> list[pa.RecordBatch]:
+        if len(block) >= SHORT_CUT_BYTES and self._misfits < 3:
+            regular = split_regular(block, self._delimiter, len(self.columns), list(map(int, convert.include_columns)))
+            self._misfits = self._misfits + 1 if regular is None else 0
+            if regular is not None and not _may_have_blank_rows(regular):
+                return [regular]
         batches = self._parse(block, convert)
         if isinstance(batches, int) or any(map(_may_have_blank_rows, batches)):
             tidied = self._records.without_blank_rows(block)
@@ -75,8 +81,6 @@ class TextSource(Source):
             )
         if len(self.columns) == 1 or b'"' in cast(bytes, block.obj):
             self._check_lines(block, sum(batch.num_rows for batch in batches))
-        for batch in batches:
-            self._short = {int(name) for name in batch.schema.names if _is_zeros_and_ones(batch[name])}
         return batches
 
     def _check_lines(self, block: memoryview, rows: int) -> None:
@@ -107,24 +111,18 @@ class TextSource(Source):
 
 
 def _may_have_blank_rows(batch: pa.RecordBatch) -> bool:
-    """Whether every column read has a blank cell. Only then is the slower search for empty rows needed."""
-    return all(map(_has_blank, sorted(batch.columns, key=lambda array: array.type == pa.binary())))
-
-
-def _is_zeros_and_ones(array: pa.Array) -> bool:
-    characters = single_bytes(array if array.type == pa.binary() else array.dictionary)
-    return characters is not None and bool((characters | 1 == ord("1")).all())
-
-
-def _has_blank(array: pa.Array) -> bool:
-    if _is_zeros_and_ones(array):
-        return False
-    texts = array if array.type == pa.binary() else array.dictionary
-    if len(texts) < 1000:
-        return not all(text.strip() for text in texts.to_pylist())
-    import pyarrow.compute as pc
-
-    return bool(np.any(filled(pc.match_substring_regex(texts, r"^\s*$"), 0)))
+    """Whether some row may be blank in every column read. Only then is the slower search for empty rows needed."""
+    blank = np.ones(batch.num_rows, bool)
+    for array in batch.columns:
+        texts = array if array.type == pa.binary() else array.dictionary
+        offsets, characters = binary_parts(texts)
+        cells = offsets[1:] == offsets[:-1]
+        if len(characters):
+            cells |= characters.take(offsets[1:] - 1, mode="clip") <= ord(" ")
+        if not cells.any():
+            return False
+        blank &= cells if texts is array else cells.take(to_numpy(array.indices))
+    return bool(blank.any())
 
 
 def _find_header(stream: Stream, options: ReadOptions) -> _Line:
