@@ -10,6 +10,24 @@ _SQL = {
 }
 
 
+def decode_only(path: str) -> list[tuple[str, int, int]]:
+    """No peer, but a floor: pyarrow decodes the two columns, and nothing is counted."""
+    import os
+    from concurrent.futures import ThreadPoolExecutor
+
+    import pyarrow.parquet as pq
+
+    metadata = pq.read_metadata(path)
+
+    def decode(group: int) -> None:
+        file = pq.ParquetFile(path, metadata=metadata, read_dictionary=["stratum"], pre_buffer=False)
+        file.read_row_group(group, ["stratum", "y"], use_threads=False)
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        list(pool.map(decode, range(metadata.num_row_groups)))
+    return []
+
+
 def count(engine: str, path: str, question: str = "plain") -> list[tuple[str, int, int]]:
     is_parquet = path.endswith(".parquet")
     if engine == "duckdb":
@@ -22,6 +40,8 @@ def count(engine: str, path: str, question: str = "plain") -> list[tuple[str, in
 
         scan = pl.scan_parquet(path) if is_parquet else pl.scan_csv(path)
         return list(scan.group_by("stratum").agg(pl.len(), pl.col("y").sum()).collect(engine="streaming").rows())
+    if engine == "decode":
+        return decode_only(path)
     import pandas as pd
 
     columns = ["stratum", "y"]

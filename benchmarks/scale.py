@@ -60,6 +60,8 @@ def measure(case: Case, path: Path, rounds: int) -> str:
     script = [sys.executable, str(Path(__file__).with_name("peers.py"))]
     runs = {"dpci": partial(release, path, flags)}
     runs |= {peer: partial(timed, [*script, peer, str(path), case.question]) for peer in peers}
+    if case is CASES[0]:
+        runs["decode"] = partial(timed, [*script, "decode", str(path)])
     results = in_turns(runs, rounds)
 
     inspected = json.loads(timed([DPCI, "inspect", str(path), *flags]).output)["strata"]
@@ -70,7 +72,11 @@ def measure(case: Case, path: Path, rounds: int) -> str:
     cells = [case.name, f"{median_seconds(results['dpci']):.2f}"]
     cells += [f"{ratio(results['dpci'], results[peer]):.2f}" if peer in peers else "" for peer in PEERS]
     cells += [f"{max(run.megabytes for run in results[name]):.0f}" for name in ("dpci", "duckdb")]
-    return f"| {' | '.join(cells)} |"
+    lines = [cells]
+    if floor := results.get("decode"):
+        figures = f"{median_seconds(floor):.2f}", f"{ratio(floor, results['duckdb']):.2f}"
+        lines.append(["(pyarrow decoding that file, and no more)", *figures, "", "", "", ""])
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
 def _counts(rows: list[tuple[str, int, int]]) -> Counter[tuple[str, str]]:

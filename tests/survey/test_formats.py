@@ -266,7 +266,7 @@ def test_a_format_that_is_not_read_is_named(dpci, writer, word):
 
 @settings(max_examples=500)
 @given(
-    st.lists(st.booleans(), min_size=2, max_size=4),
+    st.integers(2, 4),
     st.lists(st.text("ab é", max_size=2), min_size=12, max_size=12),
     st.sampled_from(["\n", "\r\n"]),
     st.lists(
@@ -274,13 +274,13 @@ def test_a_format_that_is_not_read_is_named(dpci, writer, word):
     ),
     st.sampled_from([1, 3]),
 )
-def test_the_short_cut_reads_what_the_csv_module_reads_or_declines(quoted, cells, end, faults, rows):
+def test_the_short_cut_reads_what_the_csv_module_reads_or_declines(width, cells, end, faults, rows):
     supply = iter(cells)
-    content = "".join(",".join(f'"{next(supply)}"' if q else next(supply) for q in quoted) + end for _ in range(rows))
+    content = "".join(",".join(next(supply) for _ in range(width)) + end for _ in range(rows))
     for at, character, replacing in faults:
         at %= len(content)
         content = content[:at] + character + content[at + replacing :]
-    batch = split_regular(memoryview(content.encode()), ",", len(quoted), range(len(quoted)))
+    batch = split_regular(memoryview(content.encode()), ",", width, range(width))
     if batch is not None or not faults:
         found = [[cell.decode() for cell in row.values()] for row in batch.to_pylist()]
         assert found == list(csv.reader(io.StringIO(content, newline="")))

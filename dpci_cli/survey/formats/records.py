@@ -12,7 +12,7 @@ from dpci_cli import limits
 from dpci_cli.errors import InputError
 from dpci_cli.survey.formats.streams import Stream
 
-BLOCK_BYTES = 3 * 2**20
+BLOCK_BYTES = 4 * 2**20
 
 
 class Records:
