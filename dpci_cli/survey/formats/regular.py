@@ -16,7 +16,7 @@ from dpci_cli.survey.column import Array, binary_array, take
 def split_regular(block: memoryview, delimiter: str, width: int, positions: Sequence[int]) -> pa.RecordBatch | None:
     """The wanted columns as text, or None if the block does not fit."""
     whole = cast(bytes, block.obj)
-    if width < 2 or b'"' in whole or block[-1:] != b"\n":
+    if width < 2 or b'"' in whole or bytes(block[-1:]) != b"\n":
         return None
     one_row = delimiter.encode() * (width - 1) + (b"\r\n" if b"\r" in whole else b"\n")
     characters = np.frombuffer(block, np.uint8)
