@@ -89,7 +89,7 @@ def _counts(rows: list[tuple[str, int, int]]) -> Counter[tuple[str, str]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", type=Path, default=Path(__file__).with_name("data"), help="where files are kept")
-    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--rounds", type=int, default=11)
     parser.add_argument("--only", default="", help="run the cases whose names hold this text")
     arguments = parser.parse_args()
     print("| Input | Seconds | x DuckDB | x Polars | x pandas | Peak MB | DuckDB's MB |\n|---|" + "--:|" * 6)
