@@ -1,9 +1,11 @@
 """Synthetic census files for the benchmarks: rows in random order, seven columns."""
 
+import shutil
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import duckdb
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
@@ -18,15 +20,18 @@ class Input:
     strata: int
     suffix: str
     quoted: bool = False
+    by_duckdb: bool = False  # written again by DuckDB: small row groups, and its own encodings
 
     def path(self, folder: Path) -> Path:
-        return folder / f"{self.rows}_{self.strata}{'_quoted' * self.quoted}.{self.suffix}"
+        return folder / f"{self.rows}_{self.strata}{'_quoted' * self.quoted}{'_duckdb' * self.by_duckdb}.{self.suffix}"
 
     def make(self, folder: Path) -> Path:
         """Write the file and its strata table, unless an earlier run did."""
         path = self.path(folder)
         if path.exists():
             return path
+        if self.by_duckdb:
+            return _rewrite(replace(self, by_duckdb=False).make(folder), path)
         folder.mkdir(parents=True, exist_ok=True)
         names = pa.array([f"state_{number:0{len(str(self.strata))}d}" for number in range(self.strata)])
         sample, draft = np.zeros(self.strata, np.int64), path.with_suffix(".draft")
@@ -64,3 +69,11 @@ class Input:
                 "y": (generator.random(rows) < 0.093).astype(np.int64),
             }
             yield home, pa.table(columns)
+
+
+def _rewrite(source: Path, path: Path) -> Path:
+    draft = path.with_suffix(".draft")
+    duckdb.execute("SET enable_progress_bar = false")
+    duckdb.read_parquet(str(source)).write_parquet(str(draft))
+    shutil.copy(source.with_suffix(".strata.csv"), path.with_suffix(".strata.csv"))
+    return draft.rename(path)

@@ -33,6 +33,7 @@ _CENSUS, _CSV = Input(132_000_000, 49, "parquet"), Input(20_000_000, 49, "csv")
 _MANY = Input(20_000_000, 100_000, "parquet")
 CASES = [
     Case("Parquet, 132M rows", _CENSUS),
+    Case("Parquet, 132M rows, written by DuckDB", replace(_CENSUS, by_duckdb=True)),
     Case("Parquet, 13M rows", Input(13_200_000, 49, "parquet")),
     Case("CSV, 20M rows", _CSV),
     Case("CSV, 20M rows, quoted", replace(_CSV, quoted=True)),

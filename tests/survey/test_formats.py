@@ -101,6 +101,28 @@ def test_any_format_order_and_batch_size_give_the_same_counts(name, rows, shuffl
             ]
 
 
+@pytest.mark.parametrize("index", [pa.int8(), pa.int32()])
+def test_small_row_groups_keep_their_own_dictionaries(dpci, index):
+    """Together they hold more keys than a one-byte index can, and one group is empty."""
+    schema = pa.schema({"s": pa.dictionary(index, pa.string()), "y": pa.int64()})
+    groups = [range(100), range(0), range(199, 99, -1), range(50, 150)]
+    with pq.ParquetWriter("d.parquet", schema) as writer:
+        for keys in groups:
+            writer.write_table(pa.table({"s": [f"k{key}" for key in keys], "y": [key % 2 for key in keys]}, schema))
+    write("strata.csv", "s,N\n" + "".join(f"k{key},9\n" for key in range(200)))
+    rows = [sum(key in keys for keys in groups) for key in range(200)]
+    assert counts_of(dpci("inspect", "d.parquet")) == {f"k{key}": (9, n, n * (key % 2)) for key, n in enumerate(rows)}
+
+
+def test_row_groups_with_a_damaged_index_are_not_merged():
+    def joined(index):
+        parts = [pa.DictionaryArray.from_arrays([at], [key], safe=False) for at, key in [(0, "a"), (index, "b")]]
+        return parquet._joined(pa.table({"s": pa.chunked_array(parts)}))
+
+    assert [batch["s"].to_pylist() for batch in joined(0)] == [["a", "b"]]
+    assert [batch["s"].indices.to_pylist() for batch in joined(7)] == [[0], [7]]
+
+
 @settings(max_examples=400)
 @given(st.text('a""",\n\r', max_size=30), st.integers(0, 1100))
 def test_a_block_ends_where_the_csv_module_ends_a_record(tail, padding):

@@ -1,6 +1,7 @@
-"""Parquet: one task a row group, with repeated text left in its dictionary."""
+"""Parquet: one task a row group or a few small ones, with repeated text left in its dictionary."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import IO
@@ -12,6 +13,7 @@ from dpci_cli.survey.formats.base import ReadOptions, Source, Task, damaged
 from dpci_cli.survey.values import Notation, clean
 
 BATCH_ROWS = 2**20  # smaller batches spend more of their time handing the interpreter between threads
+MOST_JOINED = 16  # row groups in one batch: each brings a dictionary, however few its rows
 _FAULTS = (pa.ArrowException, OSError, ValueError)
 
 
@@ -35,21 +37,43 @@ class ParquetSource(Source):
         names = [self._names[position] for position in positions]
         leaves = {self._metadata.schema.column(index).path for index in range(self._metadata.num_columns)}
         repeated = [self._names[p] for p in positions if p not in varied and self._names[p] in leaves]
-        groups = self.row_groups or ()
-        for handed_out, group in enumerate(groups):
-            self.done = handed_out / len(groups)
-            yield partial(self._batches, group, names, repeated)
+        runs = self._runs()
+        for handed_out, (groups, rows) in enumerate(runs):
+            self.done = handed_out / len(runs)
+            yield partial(self._batches, groups, rows, names, repeated)
 
-    def _batches(self, group: int, names: list[str], repeated: list[str]) -> Iterator[pa.RecordBatch]:
+    def _runs(self) -> list[tuple[list[int], int]]:
+        """Neighbouring row groups that fit in one batch, or a large one alone, with their number of rows."""
+        runs: list[tuple[list[int], int]] = []
+        for group in self.row_groups or ():
+            rows = self._metadata.row_group(group).num_rows
+            if runs and runs[-1][1] + rows <= BATCH_ROWS and len(runs[-1][0]) < MOST_JOINED:
+                runs[-1] = [*runs[-1][0], group], runs[-1][1] + rows
+            elif rows:
+                runs.append(([group], rows))
+        return runs
+
+    def _batches(self, groups: list[int], rows: int, names: list[str], repeated: list[str]) -> Iterator[pa.RecordBatch]:
         try:
             # A reader for each task: one shared between threads is not safe.
             file = self._open(metadata=self._metadata, read_dictionary=repeated, buffer_size=2**20)
-            unread = self._metadata.row_group(group).num_rows
-            for batch in file.iter_batches(BATCH_ROWS, [group], names, use_threads=False) if unread else ():
-                unread -= batch.num_rows
+            for batch in (
+                _joined(file.read_row_groups(groups, names, use_threads=False))
+                if len(groups) > 1
+                else file.iter_batches(BATCH_ROWS, groups, names, use_threads=False)
+            ):
+                rows -= batch.num_rows
                 yield batch.select(names)
                 del batch
         except _FAULTS:
             raise damaged(self.name, "a Parquet file") from None
-        if unread:
+        if rows:
             raise damaged(self.name, "a Parquet file")
+
+
+def _joined(table: pa.Table) -> list[pa.RecordBatch]:
+    """One batch if the dictionaries can be merged. Otherwise the parts, whose faults are found later."""
+    with suppress(pa.ArrowException):
+        table.validate(full=True)  # merging trusts each index to lie inside its dictionary
+        table = table.combine_chunks()
+    return list(table.to_batches())
