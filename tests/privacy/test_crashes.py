@@ -104,6 +104,7 @@ def test_a_full_disk_leaves_the_ledger_as_it_was(dpci):
     done = subprocess.run(
         RELEASE,
         capture_output=True,
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},  # the limit would leave cut-off bytecode behind
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (len(before) + 99,) * 2),
     )
     assert (done.returncode, done.stdout, LEDGER.read_bytes()) == (1, b"", before)
