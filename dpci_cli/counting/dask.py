@@ -39,10 +39,11 @@ def scan_on_dask(address: str, data: Dataset, jobs: Sequence[Job], progress: Pro
             # Not pure: a cached tally of an earlier file at the same path must never be reused.
             futures = client.map(_count, parts, options=data.options, jobs=tuple(jobs), pure=False)
             for done, future in enumerate(distributed.as_completed(futures, loop=client.loop), 1):
-                consumers, notes = future.result()
+                consumers, notes, slips = future.result()
                 future.release()
                 total = merged([total, consumers]) if total else consumers
                 data.notes += notes
+                data.slips += [slip for slip in slips if slip not in data.slips]
                 if progress:
                     progress(done / len(parts))
         except InputError:
@@ -65,6 +66,6 @@ def _split(file: DataFile, options: ReadOptions) -> list[DataFile]:
     return [replace(file, row_groups=groups[start : start + step]) for start in range(0, len(groups), step)]
 
 
-def _count(file: DataFile, options: ReadOptions, jobs: Sequence[Job]) -> tuple[list[Consumer], list[str]]:
+def _count(file: DataFile, options: ReadOptions, jobs: Sequence[Job]) -> tuple[list[Consumer], list[str], list[str]]:
     with Dataset([file], options) as data:
-        return data.scan(jobs, threads=1), data.notes
+        return data.scan(jobs, threads=1), data.notes, data.slips

@@ -30,7 +30,8 @@ class Dataset:
     def __init__(self, files: Sequence[DataFile], options: ReadOptions) -> None:
         self.files, self.options = files, options
         self.notes: list[str] = []
-        self._notes_so_far: list[list[str]] = []
+        self.slips: list[str] = []  # likely slips that the pass found in the files, whatever the question
+        self._remarks: list[tuple[list[str], list[str]]] = []  # each reader's notes and slips, which its tasks add to
         self._stack = ExitStack()
         self._done = 0.0
 
@@ -96,7 +97,8 @@ class Dataset:
             progress(1)
         if errors:
             raise errors[0]
-        self.notes += dict.fromkeys(note for notes in self._notes_so_far for note in notes)
+        self.notes += dict.fromkeys(note for notes, _ in self._remarks for note in notes)
+        self.slips += dict.fromkeys(slip for _, slips in self._remarks for slip in slips)
         return merged(results)
 
     def glance(self, job: Job) -> Consumer | None:
@@ -120,7 +122,7 @@ class Dataset:
                 for task in layout.tasks():
                     self._done = (number + reader.done) / len(self.files)
                     yield task, layout
-                self._notes_so_far.append(reader.notes)
+                self._remarks.append((reader.notes, reader.slips))
 
 
 def merged(results: Sequence[Sequence[Consumer]]) -> list[Consumer]:

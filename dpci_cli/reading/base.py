@@ -63,6 +63,11 @@ class Reader(ABC):
         """For the operator. Tasks add to these as they run."""
         return []
 
+    @cached_property
+    def slips(self) -> list[str]:
+        """Likely slips, which --strict refuses, such as a row that was counted but may not be a person."""
+        return []
+
     def categories(self, position: int) -> list[tuple[str, str]]:
         """A column's (code, label) pairs as the file declares them, in code order, less the missing codes."""
         return []
