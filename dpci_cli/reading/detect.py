@@ -11,6 +11,7 @@ from typing import IO, TYPE_CHECKING
 from dpci_cli import limits
 from dpci_cli.errors import InputError
 from dpci_cli.reading.base import Reader, ReadOptions, damaged
+from dpci_cli.reading.digests import DigestingReader
 from dpci_cli.reading.statistical import StatisticalReader, statistical_kind
 from dpci_cli.reading.streams import Stream, decompressed, spool
 
@@ -23,8 +24,10 @@ _BINARY_SUFFIXES = {".parquet", ".pq", ".dta", ".sav", ".zsav", ".sas7bdat", ".x
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
-def open_file(path: Path, options: ReadOptions, stack: ExitStack, content: bytes | None = None) -> Reader:
-    """`content` is for a pipe that has been read already."""
+def open_file(
+    path: Path, options: ReadOptions, stack: ExitStack, content: bytes | None = None, digests: set[str] | None = None
+) -> Reader:
+    """`content` is for a pipe that has been read already. `digests` gets those of pipes and of unpacked content."""
     name = "Standard input" if path == STANDARD_INPUT else str(path)
     if path == STANDARD_INPUT and (sys.stdin is None or sys.stdin.isatty()):
         raise InputError("DATA is -, but nothing is piped in. Pipe the data to dpci, or name a file.")
@@ -47,6 +50,8 @@ def open_file(path: Path, options: ReadOptions, stack: ExitStack, content: bytes
         return file
 
     for depth in range(DEEPEST_PACKING + 1):
+        if packed and digests is not None:
+            stream = Stream(DigestingReader(stream.read, digests).read, name)
         head = stream.peek(64)
         if head.startswith(b"PAR1"):
             from dpci_cli.reading.parquet import ParquetReader

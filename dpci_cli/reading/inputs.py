@@ -28,6 +28,7 @@ class DataFile:
     partition: dict[str, str] = field(default_factory=dict)
     row_groups: range | None = None
     table: Any = None  # in place of a file
+    digests: set[str] = field(default_factory=set, compare=False, repr=False)  # confidential; filled by reading it
 
     def open(self, options: ReadOptions, stack: ExitStack) -> Reader:
         if self.table is not None:
@@ -36,7 +37,7 @@ class DataFile:
             return MemoryReader(self.table, "The data", options)
         in_folders = set(map(fold, self.partition))
         wanted = tuple(name for name in options.header_has_all if fold(name) not in in_folders)
-        reader = open_file(self.path, replace(options, header_has_all=wanted), stack)
+        reader = open_file(self.path, replace(options, header_has_all=wanted), stack, digests=self.digests)
         if self.row_groups is not None:
             reader.row_groups = self.row_groups
         return reader

@@ -19,6 +19,8 @@ from dpci_cli.reading.samples import Row
 from dpci_cli.reading.values import Notation, cell_text, clean
 
 _PADDING = '[ \t"\ufeff]*'
+SAMPLED_CELLS = 50_000
+FEWEST_SAMPLED_ROWS = 20
 
 
 class MemoryReader(Reader):
@@ -52,6 +54,12 @@ class MemoryReader(Reader):
                     search.refuse(position, cells, lambda low, high: self._texts(rows[low:high]), start)
             start += len(batch)
             yield partial(list, [batch])
+
+    def sample_text(self) -> str:
+        """The table's shape and evenly spaced rows of it, by which to know it again."""
+        rows = len(self._table)
+        sampled = min(rows, max(SAMPLED_CELLS // max(len(self.columns), 1), FEWEST_SAMPLED_ROWS))
+        return repr((self.columns, rows, self._texts(np.linspace(0, rows - 1, sampled).astype(np.int64))))
 
     def _people(self, layout: Furniture, read: dict[int, pa.ChunkedArray]) -> Array:
         """The rows to count. A frame that was read from a survey platform's file still has its extra headers."""
