@@ -1,6 +1,7 @@
 """From a question and the data's header to the job that counts for it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,13 +13,16 @@ from dpci_cli.counting.keys import FoundKeys, ListedKeys
 from dpci_cli.counting.scan import Dataset, Progress
 from dpci_cli.counting.tally import COUNT_COLUMNS, Consumer, Job, Listed, TallyJob
 from dpci_cli.errors import InputError, suggestion
-from dpci_cli.reading.base import find_column, no_such_column
-from dpci_cli.reading.inputs import Inputs
+from dpci_cli.reading.base import ReadOptions, find_column, no_such_column
+from dpci_cli.reading.inputs import DataFile, Inputs
+from dpci_cli.reading.members import are_different_tables
 from dpci_cli.reading.values import Matcher, clean, fold, read_value, scoped_code
 from dpci_cli.survey.question import Question, reading
 from dpci_cli.survey.strata import CLUSTERS, StrataTable
 from dpci_cli.survey.ways import FROM_LABELS, check_categories
 from dpci_cli.survey.weighting import Weighting
+
+MOST_COMPARED = 5  # headers, to explain a refusal
 
 
 def sidecars(question: Question) -> list[Path]:
@@ -26,9 +30,32 @@ def sidecars(question: Question) -> list[Path]:
     return [path for path in (question.table_path, question.settings.output, question.settings.plot) if path]
 
 
-def open_data(inputs: Inputs, question: Question) -> Dataset:
+@contextmanager
+def open_data(inputs: Inputs, question: Question) -> Iterator[Dataset]:
     names = COUNT_COLUMNS if question.settings.counts else tuple(columns_of(question.outcome))
-    return Dataset(inputs.files(but_not=sidecars(question)), replace(reading(question.settings), header_has_all=names))
+    options = replace(reading(question.settings), header_has_all=names)
+    files = inputs.files(sidecars(question), options)
+    try:
+        with Dataset(files, options) as data:
+            yield data
+    except InputError as error:
+        if advice := [*files[0].notes, *_advice_to_join(files, options)]:
+            raise InputError("\n".join([str(error), *advice])) from None
+        raise
+
+
+def _advice_to_join(files: Sequence[DataFile], options: ReadOptions) -> Iterator[str]:
+    """Replicate weights and households often come in a file of their own."""
+    if len(files) < 2 or not (first := files[0].header(options)):
+        return
+    for file in files[1:MOST_COMPARED]:
+        other = file.header(options)
+        if other and (are_different_tables(first.names, other.names) or (first.fits != other.fits)):
+            yield (
+                f"{files[0].path} and {file.path} have different columns. Several files are read as more rows of one "
+                "table. If these hold more columns for the same people, join them on their key and give the result."
+            )
+            return
 
 
 def _stratum_columns(question: Question, data: Dataset) -> list[str]:

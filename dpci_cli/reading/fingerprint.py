@@ -47,5 +47,6 @@ def _digests(file: DataFile) -> frozenset[str]:
     digests = set(file.digests)
     if file.path != STANDARD_INPUT and os.path.isfile(file.path):
         with suppress(OSError), file.path.open("rb") as stored:  # the pass reports a file that cannot be read
-            digests.add(digest_of_file(stored))
+            digest = digest_of_file(stored)
+            digests.add(digest_of_text(f"{digest}/{file.member}") if file.member else digest)
     return frozenset(digests)

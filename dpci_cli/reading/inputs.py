@@ -1,7 +1,6 @@
 """The DATA arguments: which files they stand for."""
 
 import os
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
@@ -11,13 +10,14 @@ from urllib.parse import unquote
 
 from dpci_cli.errors import InputError
 from dpci_cli.paths import is_stream, relative, unpacked
-from dpci_cli.reading.base import Reader, ReadOptions
+from dpci_cli.reading import members
+from dpci_cli.reading.archives import ZIP_START, Archive
+from dpci_cli.reading.base import Reader, ReadOptions, name_key
 from dpci_cli.reading.detect import STANDARD_INPUT, open_file
 from dpci_cli.reading.streams import Stream, decompressed
 from dpci_cli.reading.values import clean, fold
 
-_NOT_DATA = (".json", ".lock", ".toml", ".md", ".crc")
-_PART = re.compile(r"(part-(?:[mr]-)?\d{5}|\d{6}_\d)|part-\d")  # the first as Spark and Hive name them
+_OWN_FILES = (".json", ".lock", ".toml", ".crc")  # of dpci and of Hadoop, which are left out without a word
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,8 @@ class DataFile:
     partition: dict[str, str] = field(default_factory=dict)
     row_groups: range | None = None
     table: Any = None  # in place of a file
+    member: Path | None = None  # of a zip file that has several
+    notes: tuple[str, ...] = ()  # for the operator, on the folder or archive that holds it
     digests: set[str] = field(default_factory=set, compare=False, repr=False)  # confidential; filled by reading it
 
     def open(self, options: ReadOptions, stack: ExitStack) -> Reader:
@@ -35,12 +37,28 @@ class DataFile:
             from dpci_cli.reading.memory import MemoryReader
 
             return MemoryReader(self.table, "The data", options)
-        in_folders = set(map(fold, self.partition))
-        wanted = tuple(name for name in options.header_has_all if fold(name) not in in_folders)
-        reader = open_file(self.path, replace(options, header_has_all=wanted), stack, digests=self.digests)
+        reader = open_file(self.path, self._own(options), stack, digests=self.digests, member=self.member)
+        reader.notes.extend(self.notes)
         if self.row_groups is not None:
             reader.row_groups = self.row_groups
         return reader
+
+    def header(self, options: ReadOptions) -> members.Header | None:
+        """None if the file does not open as a table, or cannot be opened twice."""
+        if is_stream(self.path) or not os.path.isfile(self.path):
+            return None
+        try:
+            with ExitStack() as stack:
+                columns = [*self.open(options, stack).columns, *self.partition]
+        except InputError:
+            return None
+        return members.Header(frozenset(map(name_key, columns)) - {""}, options.is_header(columns))
+
+    def _own(self, options: ReadOptions) -> ReadOptions:
+        """The header need not name the columns that the folders give."""
+        in_folders = set(map(fold, self.partition))
+        wanted = tuple(name for name in options.header_has_all if fold(name) not in in_folders)
+        return replace(options, header_has_all=wanted)
 
 
 @dataclass(frozen=True)
@@ -69,10 +87,12 @@ class Inputs:
         """The inputs as seen from a ledger's folder, however they were spelled. The data may have made these names."""
         return ["<table>"] if self.table is not None else sorted({_relative(path, folder) for path in self.paths})
 
-    def files(self, but_not: Sequence[Path] = ()) -> list[DataFile]:
+    def files(self, but_not: Sequence[Path] = (), options: ReadOptions | None = None) -> list[DataFile]:
+        """`options` name the columns by which the data is told from other tables in a folder or an archive."""
+        options = options or ReadOptions()
         if self.table is not None:
             return [DataFile(Path("<table>"), table=self.table)]
-        files = [file for path in self.paths for file in _expand(path, but_not)]
+        files = [file for path in self.paths for file in _expand(path, but_not, options)]
         seen: dict[object, Path] = {}
         for file in files:
             for identity in _identities(file.path):
@@ -82,12 +102,13 @@ class Inputs:
                         "Give just one."
                     )
                 seen[identity] = file.path
-        return [file for file in files if not _is_empty_part(file.path)] or files
+        files = [file for file in files if not _is_empty_part(file.path)] or files
+        return [part for file in files for part in _unzipped(file, options)]
 
 
 def _is_empty_part(path: Path) -> bool:
     """Spark writes a text file with no header for a partition with no rows. Any other empty file is a fault."""
-    part = _PART.match(path.name)
+    part = members.PART.match(path.name)
     if not part or ".parquet" in path.name or not os.path.isfile(path) or path.stat().st_size > 1024:
         return False
     with suppress(OSError), path.open("rb") as file:
@@ -118,21 +139,52 @@ def _identities(path: Path) -> list[object]:
     return [(status.st_dev, status.st_ino), plain if plain.suffix[1:].isdigit() else plain.with_suffix("")]
 
 
-def _expand(path: Path, but_not: Sequence[Path]) -> list[DataFile]:
+def _expand(path: Path, but_not: Sequence[Path], options: ReadOptions) -> list[DataFile]:
     if path == STANDARD_INPUT or not os.path.isdir(path):
         return [DataFile(path, _partition(path))]
     if (path / "_delta_log").exists() or (path / ".hoodie").exists() or any(path.glob("metadata/*.metadata.json")):
-        raise InputError(f"{path} is a versioned table, whose folder also holds deleted rows. Export it to Parquet.")
+        raise members.versioned_table(str(path))
     excluded = set(map(os.path.realpath, but_not))
-    files = [file for file in _walk(path) if os.path.realpath(file) not in excluded]
-    kinds = sorted({kind for file in files if not (kind := unpacked(file).suffix.lower())[1:].isdigit()})
+    files = {
+        file.relative_to(path): DataFile(file, _partition(file))
+        for file in _walk(path)
+        if os.path.realpath(file) not in excluded
+    }
     if not files:
         raise InputError(f"The folder {path} holds no data files. Check the path.")
-    if len(kinds) > 1:
-        raise InputError(
-            f"The folder {path} mixes {' and '.join(map(repr, kinds))} files. Name the data files themselves."
-        )
-    return [DataFile(file, _partition(file)) for file in files]
+    choice = members.in_folder(path, list(files), lambda name: files[name].header(options))
+    return _noted([files[name] for name in choice.data], choice.notes(str(path)))
+
+
+def _unzipped(file: DataFile, options: ReadOptions) -> list[DataFile]:
+    """The data among the members of a zip file that has several. Any other file stands for itself."""
+    if not _is_zip(file.path):
+        return [file]
+    with ExitStack() as stack:
+        archive = Archive(stack.enter_context(file.path.open("rb")), str(file.path), stack)
+        if archive.is_workbook:
+            return [file]
+        names = archive.contents()
+        if len(names) == 1 and not members.is_partition(names[0]):
+            return [file]
+        files = {name: DataFile(file.path, file.partition | _partition(name), member=name) for name in names}
+        choice = members.in_archive(file.path, names, lambda name: files[name].header(options))
+        archive.refuse_copies(choice.data)
+    notes = [*file.notes, *choice.notes(str(file.path))]
+    if len(choice.data) > 1:
+        notes.append(f"{file.path}: read {members.listing(choice.data)} as parts of one table.")
+    return _noted([files[name] for name in choice.data], notes)
+
+
+def _is_zip(path: Path) -> bool:
+    if not is_stream(path) and os.path.isfile(path):
+        with suppress(OSError), path.open("rb") as file:  # reported when it is opened
+            return file.read(len(ZIP_START)) == ZIP_START
+    return False
+
+
+def _noted(files: list[DataFile], notes: Sequence[str]) -> list[DataFile]:
+    return [replace(file, notes=tuple(notes)) for file in files] if notes else files
 
 
 def _walk(folder: Path) -> Iterator[Path]:
@@ -141,12 +193,11 @@ def _walk(folder: Path) -> Iterator[Path]:
     except OSError as error:
         raise InputError(f"Cannot read the folder {folder}: {error.strerror}.") from None
     for entry in entries:
-        name = entry.name.lower()
-        if name.startswith((".", "~$")) or (name.startswith("_") and "=" not in name):
+        if members.is_hidden(Path(entry.name)):
             continue
         if entry.is_dir():
             yield from _walk(entry)
-        elif not name.endswith((*_NOT_DATA, ".strata.csv")) and name != "strata.csv":
+        elif not entry.name.lower().endswith(_OWN_FILES) and not members.is_strata_table(entry):
             yield entry
 
 

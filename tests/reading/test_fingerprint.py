@@ -19,11 +19,6 @@ from dpci_cli.reading.fingerprint import Fingerprint
 from dpci_cli.reading.inputs import Inputs
 
 
-@pytest.fixture(autouse=True)
-def _in_own_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def wave(seed, rows=300):
     generator = random.Random(seed)
     return pd.DataFrame({"id": range(rows), "y": [generator.randrange(2) for _ in range(rows)]})
