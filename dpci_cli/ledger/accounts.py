@@ -175,8 +175,16 @@ def release_entry(
         "stratum": None if charge.stratum is None else list(charge.stratum),
         "told_apart": list(charge.told_apart),
         "question": question,
+        "question_version": 2,
         "result": result,
     }
+
+
+def as_recorded_in(entry: Entry, question: dict[str, Any]) -> dict[str, Any]:
+    """A question as this entry would hold it. Those with no `question_version` hold no zero but the wave."""
+    if "question_version" in entry:
+        return question
+    return {name: value for name, value in question.items() if value or name == "wave"}
 
 
 def set_cap(

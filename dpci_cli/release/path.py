@@ -24,7 +24,14 @@ from dpci_cli.release.result import Release
 from dpci_cli.report.destination import Destination
 from dpci_cli.report.questions import question_in_words
 
-_Ready = tuple[list[Counted], list[Charge]]
+
+@dataclass(frozen=True)
+class _Ready:
+    """What the pass over the data gave. Confidential."""
+
+    counted: Sequence[Counted] = ()
+    charges: Sequence[Charge] = ()
+    slips: Sequence[str] = ()  # in the files, whatever the question
 
 
 @dataclass(frozen=True)
@@ -63,14 +70,14 @@ def _release(call: Call, operator: Operator) -> list[Release]:
     """Make all of the releases or none. Those that the ledger already holds are returned as stored."""
     ledger, fresh = _open_ledger(call)
     made: dict[str, Release] = {}
-    counted, charges = _prepare(call, fresh, ledger, operator)
-    drafts = [_privatise(request, each) for request, each in zip(fresh, counted, strict=True)]
+    ready = _prepare(call, fresh, ledger, operator)
+    drafts = [_privatise(request, each) for request, each in zip(fresh, ready.counted, strict=True)]
 
     if fresh:
         with ledger_file.locked(ledger.file.path):
             # Another process may have spent since. A draft that is dropped here is never seen, so it costs nothing.
             ledger = Ledger.open(ledger.file.path, earlier=ledger)
-            new = [each for each in zip(fresh, drafts, charges, strict=True) if not each[0].stored(ledger)]
+            new = [each for each in zip(fresh, drafts, ready.charges, strict=True) if not each[0].stored(ledger)]
             if new:
                 neighbours, costs = ledger.admit([charge for _, _, charge in new])
                 ledger.file.append(
@@ -95,8 +102,8 @@ def _release(call: Call, operator: Operator) -> list[Release]:
 def _preview(call: Call, operator: Operator) -> Preview:
     """Every check of a release, with no noise drawn and nothing written."""
     ledger, fresh = _open_ledger(call)
-    _, charges = _prepare(call, fresh, ledger, replace(operator, confirm=None))
-    neighbours, costs = ledger.admit(charges) if fresh else (ledger.neighbours, [])
+    ready = _prepare(call, fresh, ledger, replace(operator, confirm=None))
+    neighbours, costs = ledger.admit(ready.charges) if fresh else (ledger.neighbours, [])
     wave = call.settings.wave
     left, cost = ledger.remaining_in(wave), sum(costs)
     each_cost = {request.release_id: float(each) for request, each in zip(fresh, costs, strict=True)}
@@ -138,18 +145,19 @@ def _prepare(call: Call, fresh: Sequence[Request], ledger: Ledger, operator: Ope
     found = [*slips.in_requests(fresh), *slips.in_waves(call, fresh, ledger), *slips.in_replays(call, ledger)]
     if call.settings.strict:
         slips.refuse(found)  # without waiting for the pass over the data
-    counted, charges = _count(fresh, call.inputs, ledger, operator) if fresh else ([], [])
-    for request, each in zip(fresh, counted, strict=True):
+    ready = _count(fresh, call.inputs, ledger, operator) if fresh else _Ready()
+    found += ready.slips
+    for request, each in zip(fresh, ready.counted, strict=True):
         found += [f"{request.name}: {slip}" if request.name else slip for slip in each.slips + each.gaps]
     if call.settings.strict:
         slips.refuse(found)
     for slip in dict.fromkeys(found):
         (operator.warn or operator.tell)(slip)
     if found and fresh and operator.confirm:
-        cost = spell_rho(sum(ledger.admit(charges)[1]))
+        cost = spell_rho(sum(ledger.admit(ready.charges)[1]))
         if not operator.confirm(f"Spend rho {cost} and release anyway?"):
             raise InputError("Stopped. Nothing was spent.")
-    return counted, charges
+    return ready
 
 
 def _count(requests: Sequence[Request], inputs: Inputs, ledger: Ledger, operator: Operator) -> _Ready:
@@ -162,9 +170,13 @@ def _count(requests: Sequence[Request], inputs: Inputs, ledger: Ledger, operator
         tallies = run_jobs(jobs, data, questions[0].settings.scheduler, operator.progress)
         for job in weight_jobs(questions[0], jobs[0], data):  # the first rows alone, to keep the pass short
             data.notes += uneven_weights(data.glance(job))
-    counted = [counting.settle(question, tally, data) for question, tally in zip(questions, tallies, strict=True)]
-    if problems := [problem for each in counted for problem in each.problems]:
-        raise InputError("\n".join(dict.fromkeys(problems)))
+    try:
+        counted = [counting.settle(question, tally, data) for question, tally in zip(questions, tallies, strict=True)]
+        problems = [problem for each in counted for problem in each.problems]
+    except InputError as error:
+        problems = [str(error)]
+    if problems:  # a slip in the file is often their cause, so it comes first
+        raise InputError("\n".join(dict.fromkeys([*data.slips, *problems])))
     for note in dict.fromkeys([*data.notes, *(note for each in counted for note in each.cautions)]):
         operator.tell(note)
     if any(each.public_sizes and (each.table is None or each.table.sample is None) for each in questions):
@@ -172,7 +184,7 @@ def _count(requests: Sequence[Request], inputs: Inputs, ledger: Ledger, operator
             "No strata table declares the sample sizes, and this method reveals them. If they are secret, "
             "as in a file that was filtered beforehand, use --method joint-priv."
         )
-    return counted, charges
+    return _Ready(counted, charges, data.slips)
 
 
 def _privatise(request: Request, counted: Counted) -> Release:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from dpci_cli.errors import InputError
-from dpci_cli.ledger.accounts import Charge, Ledger, same_columns
+from dpci_cli.ledger.accounts import Charge, Ledger, as_recorded_in, same_columns
 from dpci_cli.ledger.choice import default_ledger, doubt_about
 from dpci_cli.ledger.input_names import InputNames
 from dpci_cli.reading.inputs import Inputs
@@ -92,11 +92,10 @@ class Request:
             "per_stratum": options.per_stratum,
             "clip_strata": options.clip_strata,
             "exact": options.exact,
+            "wave": settings.wave,
         }
         # Unset options are left out, so that a later version's new option does not change old questions.
-        description = {key: value for key, value in description.items() if value}
-        if settings.wave is not None:  # 0 is a wave
-            description["wave"] = settings.wave
+        description = {key: value for key, value in description.items() if _is_set(key, value)}
         return cls(settings.release_id or os.urandom(8).hex(), name, question, mechanism, description, inputs=names)
 
     def charge(self, stratum: Sequence[str] | None = None) -> Charge:
@@ -115,7 +114,7 @@ class Request:
         if self.found or entry is None:
             return self.found
         asked = entry["question"]
-        changed = _differences(asked, self.description)
+        changed = _differences(asked, as_recorded_in(entry, self.description))
         if self.inputs and not self.inputs.match(asked.get("inputs"), self.release_id, entry["time"]):
             changed.insert(0, "inputs")
         stratum = self.question.settings.stratum
@@ -164,6 +163,13 @@ class Call(NamedTuple):
     def single(cls, settings: Settings, inputs: Inputs) -> "Call":
         ledger = settings.ledger or default_ledger(inputs.paths)
         return cls(settings, inputs, ledger, [Request.of(settings, inputs, ledger)])
+
+
+def _is_set(name: str, value: object) -> bool:
+    """A zero is a setting like any other, unless it is the default."""
+    if isinstance(value, int | float) and value == 0 and value is not False:
+        return value != getattr(Settings, name, None)
+    return bool(value)
 
 
 def _differences(first: dict[str, Any], second: dict[str, Any]) -> list[str]:

@@ -10,15 +10,26 @@ from pathlib import Path
 
 from dpci_cli.conditions.syntax import columns_of, parse
 from dpci_cli.counting.jobs import sidecars
+from dpci_cli.counting.scan import Dataset
 from dpci_cli.errors import InputError
 from dpci_cli.ledger.accounts import Ledger
 from dpci_cli.methods.reliability import confidence_slips
+from dpci_cli.privacy.budget import resolve_delta, resolve_rho
 from dpci_cli.reading.detect import STANDARD_INPUT
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.reading.values import fold
 from dpci_cli.release.mechanism import rho_slips
 from dpci_cli.release.request import Call, Request
 from dpci_cli.release.result import Release
+from dpci_cli.settings import Settings
+
+
+def for_inspection(settings: Settings, inputs: Inputs, data: Dataset) -> list[str]:
+    """What a release with these settings would say of its ledger, wave, rho and confidence. `data` has been read."""
+    found = list(confidence_slips(settings.confidence))
+    if settings.rho or settings.epsilon:
+        found += rho_slips(resolve_rho(settings.rho, settings.epsilon, settings.delta), resolve_delta(settings.delta))
+    return found
 
 
 def in_requests(fresh: Sequence[Request]) -> Iterator[str]:

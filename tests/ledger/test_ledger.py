@@ -108,6 +108,7 @@ def test_an_id_returns_the_stored_bytes_with_no_budget_and_no_data(spend, budget
         ["--missing", "no"],
         ["--na-value", "9"],
         ["--per-stratum"],
+        ["--skip-below", "0"],
         ["--split", "0.5"],
         ["--stratum", "region"],
         ["--strata", "other.csv"],
@@ -117,6 +118,19 @@ def test_an_id_with_another_question_is_an_error(spend, change):
     write("other.csv", "stratum,region,population\na,north,101\nb,south,50\n")
     spend("1", "--release-id", "q1")
     assert spend("1", "--release-id", "q1", *change).refused("another question")
+
+
+def test_a_zero_is_part_of_the_question_unless_it_is_the_default(spend):
+    first = spend("1", "--release-id", "q1", "--skip-below", "0").json
+    assert spend("1", "--release-id", "q1", "--skip-below", "0", "--skip", "0").json == first
+    assert spend("1", "--release-id", "q1").refused("differs in: skip_below")
+
+
+def test_an_entry_that_left_its_zeros_out_still_replays(dpci):
+    shutil.copytree(FIXTURES.with_name("version2"), "old")
+    call = "interval", "old/survey.csv", "--rho", "0.5", "--wave", "2", "--release-id", "w2"
+    assert dpci(*call, "--skip-below", "0").json == dpci(*call).json
+    assert dpci(*call, "--skip-below", "1").refused("differs in: skip_below")
 
 
 def test_a_question_is_the_same_from_any_folder_and_any_saving_of_the_table(dpci, spend, tmp_path, monkeypatch):
