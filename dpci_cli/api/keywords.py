@@ -28,12 +28,13 @@ class _Design(TypedDict, total=False):
 
 
 class _UnequalWeights(TypedDict, total=False):
+    weight_scale: Annotated[Number | None, "Multiply the weights and replicates by S: 0.01 for two implied decimals."]
     max_weight: Annotated[Number | None, "The public bound on a weight. This or any flag below selects method=\"weighted\"."]
     trim_weights: Annotated[bool | None, "Cap larger weights at the bound, in place of refusing them."]
     cluster: Annotated[Texts | None, "The primary sampling unit, nested in stratum=."]
     clusters: Annotated[int | str | None, "The public number of clusters. With strata, it is the table's column `clusters`."]
     replicates: Annotated[str | None, "The replicate weights: columns named by this prefix and digits."]
-    replicate_type: Annotated[Literal["sdr", "brr", "fay", "jk1", "jkn", "bootstrap"] | None, "sdr, brr, fay, jk1, jkn or bootstrap."]
+    replicate_type: Annotated[Literal["sdr", "brr", "fay", "jk1", "jk2", "jkn", "bootstrap"] | None, "sdr, brr, fay, jk1, jk2, jkn or bootstrap."]
     fay: Annotated[Number | None, "Fay's coefficient."]
     replicate_scale: Annotated[Number | None, "The variance is S times the sum of squared deviations."]
     df: Annotated[int | str | None, "Degrees of freedom. Default: clusters less strata, or replicates less one."]
@@ -105,8 +106,12 @@ class PublishOptions(_Ledger, _Output, _Presentation, total=False):
 class InspectOptions(_Design, _UnequalWeights, _Question, _Reading, total=False):
     method: Annotated[Literal["strnz", "popnz", "strnz-priv", "joint", "joint-priv", "weighted"] | None, "joint (the default), joint-priv, weighted, strnz, popnz or strnz-priv."]
     rho: Annotated[Number | None, "The zCDP budget: 0.001, 1e-3 or 1/152."]
+    epsilon: Annotated[Number | None, "The budget as epsilon at delta=, in place of rho=."]
+    delta: Annotated[Number | None, "The delta that goes with epsilon. Default: 1e-6."]
     confidence: Annotated[Number | None, "The confidence level. Default: 0.95."]
     per_stratum: Annotated[bool | None, "Also give an interval for each stratum."]
+    ledger: Annotated[File | None, "The ledger. Default: <data stem>.ledger.json."]
+    wave: Annotated[int | str | None, "The wave of a periodic survey, on a ledger that has waves=."]
     strict: Annotated[bool | None, "Refuse a likely slip, and spend nothing. Default: warn, and ask on a terminal."]
 
 

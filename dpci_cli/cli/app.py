@@ -12,7 +12,8 @@ import typer
 
 from dpci_cli import __version__
 from dpci_cli.cli.help import Topical
-from dpci_cli.cli.terminal import tell
+from dpci_cli.cli.repeats import repeated_flags, subcommand
+from dpci_cli.cli.terminal import tell, warn
 from dpci_cli.errors import DpciError
 
 COMMANDS = ("interval", "publish", "inspect", "init", "compare", "plan", "report", "simulate", "budget")
@@ -57,7 +58,13 @@ def dpci(
 
 def run(arguments: list[str]) -> int:
     try:
-        command_line(tuple(name for name in arguments[:1] if name in COMMANDS) or COMMANDS)(arguments, prog_name="dpci")
+        program = command_line(tuple(name for name in arguments[:1] if name in COMMANDS) or COMMANDS)
+        command = subcommand(program, arguments)
+        repeats = repeated_flags(command, arguments)
+        if not any(option.name == "strict" for option in command.params):  # the others treat these as likely slips
+            for repeat in repeats:
+                warn(repeat)
+        program(arguments, prog_name="dpci", obj=repeats)
     except SystemExit as stop:
         return int(stop.code or 0)
     except DpciError as error:

@@ -8,7 +8,12 @@ from dpci_cli.errors import InputError
 
 
 @shared_flags(
-    *DESIGN, *WEIGHTS, *QUESTION, "method", "rho", "confidence", "per_stratum", "strict", "format", "output", *READING
+    *DESIGN,
+    *WEIGHTS,
+    *QUESTION,
+    *("method", "rho", "epsilon", "delta", "confidence", "per_stratum"),
+    *("ledger", "wave", "strict", "format", "output"),
+    *READING,
 )
 def inspect(data: DataArgument, *, flags: dict[str, Any]) -> None:
     """Check data against its design, and show the non-private answer. Confidential.

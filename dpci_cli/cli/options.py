@@ -43,7 +43,7 @@ def shared_flags(*names: str) -> Callable[[Command], Command]:
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
-        def call(**values: Any) -> None:
+        def call(context: typer.Context, **values: Any) -> None:
             flags = {name: value for name in names if (value := values.pop(name)) not in (None, [], ())}
             for name in _ONCE.keys() & flags.keys():
                 if len(set(flags[name])) > 1:
@@ -53,9 +53,12 @@ def shared_flags(*names: str) -> Callable[[Command], Command]:
                 flags["groups"] = [listed_values(each, "--groups") for each in flags["groups"]]
             if "categories" in flags:
                 flags["categories"] = ",".join(flags["categories"])
+            if context.obj and "strict" in names:
+                flags["repeated_flags"] = context.obj
             command(**values, flags=flags)
 
         own = [each for each in inspect.signature(command).parameters.values() if each.name != "flags"]
+        own.append(inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context))
         parameters = own + [_parameter(name) for name in names]
         call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         call.__annotations__ = {each.name: each.annotation for each in parameters}

@@ -65,8 +65,7 @@ def weighted_answer(counted: Counted, settings: Settings, sound: bool) -> Answer
     table, empty = _table(
         counted, [_figures(one.intervals) | {name: getattr(one, name) for name in extra} for one in each]
     )
-    if not total and not counted.categories and table["se"] is not None:
-        facts["trimming"] = trimming(counted.weighted, table["se"], settings)
+    facts["trimming"] = trimming(counted, table["se"], settings)
     return facts | table, empty
 
 

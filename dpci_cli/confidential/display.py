@@ -50,6 +50,7 @@ def inspection_report(found: dict[str, Any]) -> Report:
         blocks.append(f"These are the first {MOST_STRATA} of {len(found['strata']):,} strata; --format csv lists all.")
     if found["trimming"]:
         blocks += _trimming(found["trimming"], places)
+        blocks += _biases(found["trimming"], places)
     for name, listing in found["values"].items():
         blocks.append(f"Values in '{name}': " + "; ".join(f"{value} ({count:,} rows)" for value, count in listing))
     verdict = f"{len(found['problems'])} problem(s)" if found["problems"] else "no problems"
@@ -64,7 +65,9 @@ def _estimates(found: dict[str, Any], rows: list[dict[str, Any]], places: int) -
         shown |= {"design_effect": "deff", "df": "df"}
     digits = {"design_effect": 2, "df": 0}
     ways = list(found["groups"][0]["key"]) if found["groups"] else []
-    headers = [*(ways or [""]), *["category"] * ("category" in rows[0])]
+    headers = ways or [""]
+    if "category" in rows[0]:
+        headers = [*headers, "category"]
     cells = [
         ([row["key"].get(way, ALL) for way in ways] if row["key"] else [top, *[""] * (len(ways) - 1)])
         + ([row["category"]] if "category" in row else [])
@@ -75,16 +78,43 @@ def _estimates(found: dict[str, Any], rows: list[dict[str, Any]], places: int) -
 
 
 def _trimming(rows: list[dict[str, Any]], places: int) -> list[str | Grid]:
+    text = "A lower --max-weight, with --trim-weights, means less noise, but may bias a share and lowers a total."
+    headers = ["max weight", "rows capped"]
+    cells = [[f"{row['max_weight']:.12g}", f"{row['trimmed']:,}"] for row in rows]
+    if "categories" not in rows[0]:
+        text += " The last columns give the expected width of a private interval, without groups, at each rho."
+        headers += ["bias", *(f"rho {rho}" for rho in rows[0]["width"])]
+        for line, row in zip(cells, rows, strict=True):
+            line += [_signed(row["bias"], places), *(fixed(width, places) for width in row["width"].values())]
+    return [text, Grid(headers, cells, frozenset())]
+
+
+def _biases(rows: list[dict[str, Any]], places: int) -> list[str | Grid]:
+    """A line for each group or category, and a column for each bound that caps some row."""
+    capping = [row for row in rows if row["trimmed"]]
+    if not capping or not capping[0].keys() & {"groups", "categories"}:
+        return []
+    columns = [_each_bias(row) for row in capping]
     cells = [
-        [f"{row['max_weight']:.12g}", f"{row['trimmed']:,}", f"{row['bias']:+,.{places}f}"]
-        + [fixed(width, places) for width in row["width"].values()]
-        for row in rows
+        [label, *(_signed(column[at][1], places) for column in columns)] for at, (label, _) in enumerate(columns[0])
     ]
-    return [
-        "A lower --max-weight, with --trim-weights, means less noise but may bias the estimate. "
-        "The last columns give the expected width of a private interval, without groups, at each rho.",
-        Grid(["max weight", "rows capped", "bias", *(f"rho {rho}" for rho in rows[0]["width"])], cells, frozenset()),
-    ]
+    headers = ["", *(f"max weight {row['max_weight']:.12g}" for row in capping)]
+    return ["The bias of each estimate under those bounds:", Grid(headers, cells, frozenset({0}))]
+
+
+def _each_bias(row: dict[str, Any]) -> list[tuple[str, float | None]]:
+    biases = []
+    for part in (row, *row.get("groups", ()), *row.get("margins", ())):
+        label = _label(part, "overall")
+        if "categories" in part:
+            biases += [(f"{label}, {each['category']}", each["bias"]) for each in part["categories"]]
+        else:
+            biases.append((label, part["bias"]))
+    return biases
+
+
+def _signed(bias: float | None, places: int) -> str:
+    return "-" if bias is None else f"{bias:+,.{places}f}"
 
 
 def _label(row: dict[str, Any], otherwise: str) -> str:

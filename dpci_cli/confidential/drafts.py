@@ -1,25 +1,27 @@
 """Reads a design off the data, for `init` to write down. The user must check that it is public knowledge."""
 
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from dpci_cli.confidential.cluster_counts import counts_to_declare
 from dpci_cli.counting.checks import reading_problems
+from dpci_cli.counting.found_clusters import FoundClusters
 from dpci_cli.counting.found_table import WEIGHT_NAME, found_table
 from dpci_cli.counting.keys import FoundKeys
 from dpci_cli.counting.scan import Dataset, Progress
 from dpci_cli.counting.tally import Tally, TallyJob
-from dpci_cli.counting.weight_checks import above_bound, column_problems
-from dpci_cli.counting.weighted_sums import clusters_found
-from dpci_cli.counting.weights import ROUND_BOUNDS
+from dpci_cli.counting.weight_checks import above_bound, column_problems, odd_kinds, replicate_slips
+from dpci_cli.counting.weights import NO_WEIGHT, WeightTally
 from dpci_cli.errors import InputError
 from dpci_cli.privacy.weighted import Clusters
 from dpci_cli.settings import WEIGHTING, Settings
 from dpci_cli.survey.question import Question
 from dpci_cli.survey.strata import CLUSTERS, DERIVED_MARK, POPULATION_NAMES, is_named
-from dpci_cli.survey.weighting import Weighting, check_declaration
+from dpci_cli.survey.weighting import COUNTED_MARK, Weighting, check_declaration
 
 _STRATUM_NAME = re.compile(r"strat(um|a)?([_ .]?(id|code|name))?", re.IGNORECASE)
 
@@ -45,24 +47,38 @@ def stratified_draft(settings: Settings, data: Dataset, public_sizes: bool, prog
         )
     tally, keys = _scan(settings, data, TallyJob(FoundKeys(stratum, size_column)), progress)
     rows = tally.cells.sum(axis=(1, 2))
-    table, codes = found_table(keys, rows, is_weight)
+    table, codes = found_table(keys, rows, is_weight, settings.weight_scale)
 
     derived = bool(size_column) and (is_weight or all(high <= 1 for _, high in keys.sizes.values()))
-    lines: list[list[Any]] = [[*stratum, "population", *["sample"] * public_sizes, *[DERIVED_MARK] * derived]]
-    for row, code in enumerate(codes.tolist()):
-        size = "" if np.isnan(table.population[row]) else round(table.population[row])
-        lines.append([*table.key(row, stratum).values(), size, *[rows[code]] * public_sizes, *["yes"] * derived])
-    sizes = f"populations from '{size_column}'" if size_column else "no populations yet: fill them in"
-    strata = f"{len(table):,} strata of {', '.join(stratum)}" if stratum else "one stratum"
+    columns: dict[str, list[Any]] = {}
+    columns["population"] = ["" if np.isnan(size) else round(size) for size in table.population]
+    if public_sizes:
+        columns["sample"] = rows[codes].tolist()
     reminders = [
         "The table was read off confidential data, and releases treat it as public knowledge. Check it against "
-        "your sampling frame: add any stratum that has no rows, and keep none whose existence is a secret.",
-        "These populations come from the number of rows, so the methods that hide that number refuse the table. "
-        f"Once it holds the populations of your sampling frame, remove its column {DERIVED_MARK}.",
+        "your sampling frame: add any stratum that has no rows, and keep none whose existence is a secret."
     ]
+    if derived:
+        columns[DERIVED_MARK] = ["yes"] * len(table)
+        reminders.append(
+            "These populations come from the number of rows, so the methods that hide that number refuse the table. "
+            f"Once it holds the populations of your sampling frame, remove its column {DERIVED_MARK}."
+        )
+    elif stratum and not public_sizes and (rows[codes] == 1).any():
+        reminders.append(
+            "Some strata have one row, so this list tells that those people took part. Before a release with "
+            "joint-priv, which is to hide that, make sure that it lists every stratum of the frame."
+        )
+    sizes = f"populations from '{size_column}'" if size_column else "no populations yet: fill them in"
+    strata = f"{len(table):,} strata of {', '.join(stratum)}" if stratum else "one stratum"
     comment = "The list of strata and their populations must be public knowledge, from your sampling frame."
     return Drafted(
-        {"stratum": stratum}, comment, lines, f"{strata}; {sizes}", reminders[: 1 + derived], int(rows.sum())
+        {"stratum": stratum},
+        comment,
+        _lines(table.columns, columns),
+        f"{strata}; {sizes}",
+        reminders + data.slips,
+        int(rows.sum()),
     )
 
 
@@ -80,34 +96,42 @@ def weighted_draft(settings: Settings, data: Dataset, public_sizes: bool, progre
     job = TallyJob(FoundKeys(settings.stratum, None), weighting=weighting, unrounded=True)
     tally, keys = _scan(settings, data, job, progress)
     assert tally.weights is not None
-    if problems := [*column_problems(tally), *above_bound(tally)]:
+    weights, kinds = tally.weights, odd_kinds(tally)
+    # Whether a row needs a weight depends on the question, which is not known yet.
+    if problems := [*column_problems(weights, kinds - {NO_WEIGHT}), *above_bound(tally)]:
         raise InputError("\n".join(problems))
     table, codes = found_table(keys, tally.cells.sum(axis=(1, 2)), False)
-    largest = ROUND_BOUNDS[min(tally.weights.by_size.entries()[1].max(), len(ROUND_BOUNDS) - 1)]
-    settings = replace(settings, max_weight=settings.max_weight or float(largest))
+    reminders = []
+    if settings.max_weight is None:
+        bound, reminder = _round_bound(weights)
+        settings = replace(settings, max_weight=bound)
+        reminders.append(reminder)
 
-    summary, public, lines = f"weights up to {settings.max_weight:.12g}", "the bound on a weight", []
+    summary, lines = f"weights up to {settings.max_weight:.12g}", []
     if weighting.replicates:
         summary += f"; {len(weighting.replicates)} replicates"
     if settings.cluster:
-        found = clusters_found(tally)[0][codes]
+        clusters = FoundClusters.of(tally)
+        sampled = np.flatnonzero(clusters.counts[codes])  # a stratum may hold only rows of weight zero
+        found = clusters.counts[codes[sampled]]
         weighting.degrees_of_freedom(Clusters(found))
         summary += f"; {found.sum():,} clusters" + (f" in {len(found):,} strata" if settings.stratum else "")
-        public += f" and the {'strata with their numbers' if settings.stratum else 'number'} of clusters"
+        declared = counts_to_declare(found, clusters, stratified=bool(settings.stratum))
         if settings.stratum:
-            lines = [[*settings.stratum, CLUSTERS]]
-            lines += [[*table.key(row, settings.stratum).values(), str(count)] for row, count in enumerate(found)]
-        else:
-            settings = replace(settings, clusters=settings.clusters or int(found.sum()))
-    reminders = [
-        f"Releases treat {public} as public knowledge, but init read the data for that. Check against the survey's "
-        "documentation, and use the published figures. The bound is rounded up; `dpci inspect` compares lower ones."
-    ]
-    if settings.cluster and not settings.stratum:
+            columns: dict[str, list[Any]] = {CLUSTERS: declared.counts.tolist()}
+            if not declared.releasable:
+                columns[COUNTED_MARK] = ["yes"] * len(found)
+            lines = _lines({name: [texts[at] for at in sampled] for name, texts in table.columns.items()}, columns)
+            reminders.append(declared.reminder)
+        elif not settings.clusters:
+            settings = replace(settings, clusters=int(declared.counts[0]) if declared.releasable else None)
+            reminders.append(declared.reminder)
+    if NO_WEIGHT in kinds:
         reminders.append(
-            "If clusters are households, their exact number tells whether a person who lives alone took part. "
-            "Round `clusters` up, or use a published figure: a declared cluster with no rows is harmless."
+            "Some rows have no weight, as those outside a subsample do. Leave them out of each release with "
+            f'--where "`{settings.weight_column}` is not missing".'
         )
+    reminders += [*replicate_slips(weights), *data.slips]
     if not (settings.cluster or settings.replicates or settings.design_effect):
         reminders.append(
             "This design has no clusters. If the survey has, its intervals would be too narrow: "
@@ -118,14 +142,30 @@ def weighted_draft(settings: Settings, data: Dataset, public_sizes: bool, progre
             f"'{likely[0]}' looks like a stratum column. If it is one, remove what init wrote, and run it again "
             "with --stratum."
         )
-    names = [
-        name for name in ("weight_column", "stratum", *WEIGHTING) if getattr(settings, name) != getattr(Settings, name)
-    ]
+    design = ("weight_column", "weight_scale", "stratum", *WEIGHTING)
+    names = [name for name in design if getattr(settings, name) != getattr(Settings, name)]
     values = {"method": "weighted"} | {name: getattr(settings, name) for name in names}
-    comment = f"The design. {public.capitalize()} must be public knowledge."
-    rows, total, _ = tally.weights.by_size.entries()[2].sum(axis=0)
+    comment = "The design. Releases treat all of it as public knowledge."
+    rows, total, _ = weights.by_size.entries()[2].sum(axis=0)
     ratio = max(1, (settings.max_weight or 0) * rows / total) if total else None
     return Drafted(values, comment, lines, summary, reminders, int(rows), ratio)
+
+
+def _round_bound(weights: WeightTally) -> tuple[float, str]:
+    """The least round number that holds every weight, and what the user must know of it."""
+    _, bins, sums = weights.by_size.entries()
+    reminder = (
+        "Releases treat the bound on a weight as public knowledge, but init rounded it up from the data. Use the "
+        "survey's published bound if it has one; `dpci inspect` compares lower ones."
+    )
+    if sums[bins == bins.max(), 0].sum() == 1:
+        reminder += " Without its heaviest row the data would give a lower bound, so this one hints at that person."
+    return float(weights.bounds[min(bins.max(), len(weights.bounds) - 1)]), reminder
+
+
+def _lines(keys: Mapping[str, Sequence[str]], columns: Mapping[str, Sequence[Any]]) -> list[list[Any]]:
+    """A strata table's header and rows."""
+    return [[*keys, *columns], *map(list, zip(*keys.values(), *columns.values(), strict=True))]
 
 
 def _scan(settings: Settings, data: Dataset, job: TallyJob, progress: Progress | None) -> tuple[Tally, FoundKeys]:

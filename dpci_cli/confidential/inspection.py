@@ -12,10 +12,9 @@ from dpci_cli.counting.checks import uneven_weights
 from dpci_cli.counting.jobs import open_data, run_jobs, tally_job, weight_jobs
 from dpci_cli.counting.scan import Dataset, Progress
 from dpci_cli.counting.tally import Job, Listed, Tally, TallyJob, columns_in
-from dpci_cli.counting.weight_checks import above_bound
 from dpci_cli.errors import InputError
-from dpci_cli.methods.reliability import confidence_slips
 from dpci_cli.reading.inputs import Inputs
+from dpci_cli.release import slips as release_slips
 from dpci_cli.report.notebook import Shown, View, figures
 from dpci_cli.settings import Settings
 from dpci_cli.survey.method import method_of
@@ -64,47 +63,64 @@ class Inspection(Shown):
 def inspect_data(settings: Settings, inputs: Inputs, progress: Progress | None = None) -> Inspection:
     # This loads the seeded noise, which a Python program that only releases must be without.
     from dpci_cli.confidential.answers import stratified_answer, weighted_answer
+    from dpci_cli.confidential.rehearsal import release_warnings
 
     question = Question.prepare(settings, inputs, method_of(settings).public_sizes)
     with open_data(inputs, question) as data:
         job, absent = _countable(question, data)
         conditions = {name: flag for name, flag in job.needs.items() if flag in ("--outcome", "--where", "--by")}
         jobs: list[Job] = [job, ProfileJob(conditions, settings.na_value)]
-        jobs += weight_jobs(question, job, data) if len(data.files) == 1 else []
-        tally, profile, *weighed = run_jobs(jobs, data, settings.scheduler, progress)
+        unused_weights = weight_jobs(question, job, data)
+        if len(data.files) == 1:
+            tally, profile, *weighed = run_jobs([*jobs, *unused_weights], data, settings.scheduler, progress)
+        else:  # a later file may lack the column, so only the first rows are looked at, as in a release
+            tally, profile = run_jobs(jobs, data, settings.scheduler, progress)
+            weighed = list(filter(None, map(data.glance, unused_weights)))
     assert isinstance(tally, Tally)
     assert isinstance(profile, Profile)
 
     found = Inspection(
         confidence=settings.confidence,
         statistic=settings.statistic,
-        rows=int(tally.cells.sum()),
+        rows=int(tally.cells.sum()) + tally.set_aside,
         problems=absent,
         warnings=[*_missing_codes(profile, job), *(note for each in weighed for note in uneven_weights(each))],
         values={name: listing for name in conditions if (listing := profile.listing(name))},
         notes=data.notes,
         read=[*inputs.paths, *filter(None, [question.table_path])],
     )
+    found = _with_slips(found, [*data.slips, *release_slips.for_inspection(settings, inputs, data)], settings.strict)
     try:
         counted = counting.settle(
             replace(question, by=tuple(w for w in question.by if w.whole)) if absent else question, tally, data
         )
     except InputError as error:
-        return replace(found, problems=absent + str(error).splitlines())
-    problems = absent + counted.problems
+        return replace(found, problems=found.problems + str(error).splitlines())
+    problems = list(counted.problems)
     if tally.unlisted and question.table:
         problems.append(
             "Strata not in the table: " + ", ".join(repr("/".join(key)) for key in sorted(tally.unlisted)[:10])
         )
-    doubts = [*counted.gaps, *confidence_slips(settings.confidence)]
     found = replace(
         found,
-        problems=[*problems, *above_bound(tally), *counted.slips] + (doubts if settings.strict else []),
-        warnings=found.warnings + counted.cautions + ([] if settings.strict else doubts),
+        problems=[*found.problems, *problems, *counted.withheld, *counted.slips],
+        warnings=found.warnings + counted.cautions,
+        notes=counted.notes,
     )
+    found = _with_slips(found, counted.gaps, settings.strict)
+    sound = not (absent or problems)
     answer = weighted_answer if job.weighting else stratified_answer
-    figures, warnings = answer(counted, settings, sound=not problems)
+    figures, warnings = answer(counted, settings, sound)
+    if sound:
+        warnings += release_warnings(question, counted)
     return replace(found, **figures, warnings=found.warnings + warnings)
+
+
+def _with_slips(found: Inspection, slips: list[str], strict: bool) -> Inspection:
+    """As in a release, a likely slip is a warning unless --strict is given."""
+    if strict:
+        return replace(found, problems=found.problems + slips)
+    return replace(found, warnings=found.warnings + slips)
 
 
 def _countable(question: Question, data: Dataset) -> tuple[TallyJob, list[str]]:

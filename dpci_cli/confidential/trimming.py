@@ -1,13 +1,13 @@
-"""What capping the weights would do: it biases the estimate, and lets the noise be smaller."""
+"""What capping the weights would do: it biases the estimates, and lets the noise be smaller."""
 
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from dpci_cli.counting.count import Counted
 from dpci_cli.counting.weighted_sums import WeightedSums
-from dpci_cli.counting.weights import ROUND_BOUNDS
 from dpci_cli.methods import weighted as method
 from dpci_cli.methods.base import Options, z_value
 from dpci_cli.planning.seeded_noise import SeededNoise
@@ -15,63 +15,113 @@ from dpci_cli.privacy.budget import resolve_rho
 from dpci_cli.privacy.design import Floats
 from dpci_cli.privacy.query import GRID
 from dpci_cli.privacy.weighted import Clusters, Replicates, Sums, WeightedDesign
+from dpci_cli.report.text import finite
 from dpci_cli.settings import Settings
 
-SHARES_TRIMMED = (0, 0.001, 0.01, 0.05)
+SHARES_TRIMMED = (0.001, 0.01, 0.05)
 USUAL_RHOS = (Fraction("0.01"), Fraction("0.1"), Fraction(1))
 _DRAWS = 200
 
 
-def trimming(weighted: WeightedSums, se: float, settings: Settings) -> list[dict[str, Any]]:
-    """For a few round bounds: the rows above each, the bias, and the expected width overall at each rho."""
-    cells, bins, values = weighted.weights.by_size.entries()
-    # Rows, weights and squared weights, of the yeses and the noes, between each round bound and the one before.
-    rows, weights, squares = (
-        weighted.table(cells, values, bins, len(ROUND_BOUNDS) + 1)[0].sum(axis=2).transpose(2, 0, 1)
-    )
-    above = rows.sum(axis=1, keepdims=True) - rows.cumsum(axis=1)
-    edges = [int(np.argmax(above.sum(axis=0) <= share * rows.sum())) for share in SHARES_TRIMMED]
-    edges[0] = int(bins.max())  # a bound must also hold for the rows that this question leaves out
+class Capped(NamedTuple):
+    """The table under one bound. Arrays are of (outcomes, columns), and the first column is the overall one."""
+
+    bound: float
+    rows: int
+    trimmed: int
+    weights: Floats
+    squares: Floats
+
+    @classmethod
+    def at(cls, weighted: WeightedSums, bound: float) -> "Capped":
+        """The bound is infinite, or one of those by which the tally sorted the weights."""
+        cells, bins, sums = weighted.weights.by_size.entries()
+        above = bins >= np.searchsorted(weighted.weights.bounds, bound, side="right")
+        above &= np.isfinite(bound)
+        rows, weights, squares = sums.T.copy()
+        weights[above], squares[above] = rows[above] * bound, rows[above] * bound**2
+        rows, trimmed, weights, squares = (
+            weighted.domains.shape.pooled(weighted.table(cells, values)[0, :, 0])
+            for values in (rows, rows * above, weights, squares)
+        )
+        return cls(bound, int(rows[:, 0].sum()), int(trimmed[:, 0].sum()), weights, squares)
+
+    def estimates(self, total: bool) -> Floats:
+        with np.errstate(invalid="ignore"):
+            return self.weights if total else self.weights / self.weights.sum(axis=0)
+
+    def spread(self, total: bool) -> float:
+        """The standard error of the overall total of residuals, from the weights alone."""
+        centre = 0 if total else self.estimates(total)[0, 0]
+        return float(np.sqrt(self.squares[:, 0] @ [(1 - centre) ** 2, centre**2]))
+
+
+def trimming(counted: Counted, se: float | None, settings: Settings) -> list[dict[str, Any]] | None:
+    """For a few bounds: the rows above each, every estimate's bias, and the expected width overall at each rho."""
+    weighted, total = counted.weighted, settings.statistic == "total"
+    assert weighted is not None
+    untrimmed = Capped.at(weighted, np.inf)
+    if not untrimmed.weights.any():
+        return None
+    shown = Capped.at(weighted, settings.max_weight) if settings.trim_weights and settings.max_weight else untrimmed
     given = settings.rho or settings.epsilon
     rhos = [resolve_rho(settings.rho, settings.epsilon, settings.delta)] if given else USUAL_RHOS
-    share, plain = _share_and_spread(weights.sum(axis=1), squares.sum(axis=1))
 
     found = []
-    for edge in dict.fromkeys(edge for edge in edges if 0 < edge < len(ROUND_BOUNDS)):
-        bound = float(ROUND_BOUNDS[edge])
-        total = weights[:, : edge + 1].sum(axis=1) + bound * above[:, edge]
-        squared = squares[:, : edge + 1].sum(axis=1) + bound**2 * above[:, edge]
-        trimmed, spread = _share_and_spread(total, squared)
-        error = se * total.sum() * (spread / plain if plain else 1)  # the clusters' effect is taken to stay as it is
-        design = WeightedDesign(bound, weighted.kind, weighted.df)
-        widths = {f"{float(rho):g}": _width(design, total, squared, rows.sum(), error, rho, settings) for rho in rhos}
-        found.append(
-            {"max_weight": bound, "trimmed": int(above[:, edge].sum()), "bias": trimmed - share, "width": widths}
-        )
+    for bound in _bounds(weighted):
+        capped = Capped.at(weighted, bound)
+        bias = capped.estimates(total) - untrimmed.estimates(total)
+        row = {"max_weight": bound, "trimmed": capped.trimmed, **_bias_of(counted, bias, 0), "width": {}}
+        if se is not None:
+            error = se if total else se * shown.weights[:, 0].sum()
+            if shown.spread(total):  # the clusters' effect is taken to stay as it is
+                error *= capped.spread(total) / shown.spread(total)
+            row["width"] = {f"{float(rho):g}": _width(weighted, capped, error, rho, settings) for rho in rhos}
+        for name, groups in (("groups", counted.domains.groups), ("margins", counted.domains.margins)):
+            if groups:
+                row[name] = [{"key": key, **_bias_of(counted, bias, column)} for key, column in groups]
+        found.append(row)
     return found
 
 
-def _share_and_spread(total: Floats, squared: Floats) -> tuple[float, float]:
-    share = total[0] / total.sum()
-    return float(share), float(np.sqrt(squared @ [(1 - share) ** 2, share**2]) / total.sum())
+def _bounds(weighted: WeightedSums) -> list[float]:
+    """The least that caps no row, those that cap a few small shares of the rows, and any that is in use."""
+    bounds, weighting = weighted.weights.bounds, weighted.weighting
+    cells, bins, sums = weighted.weights.by_size.entries()
+    in_table = weighted.place(cells)[1] >= 0
+    rows = np.bincount(bins[in_table], sums[in_table, 0])
+    above = rows.sum() - rows.cumsum()
+    places = {int(np.argmax(above <= share * rows.sum())) for share in SHARES_TRIMMED}
+    places.add(int(bins.max()))  # a bound must also hold for the rows that this question leaves out
+    chosen = {float(bounds[place]) for place in places if 0 < place < len(bounds)}
+    if weighting.trim and weighting.bound:
+        chosen.add(weighting.bound)
+    return sorted(chosen, reverse=True)
 
 
-def _width(
-    design: WeightedDesign, total: Floats, squared: Floats, rows: float, error: float, rho: Fraction, settings: Settings
-) -> float:
+def _bias_of(counted: Counted, bias: Floats, column: int | None) -> dict[str, Any]:
+    figures = [None if column is None else finite(outcome[column]) for outcome in bias]
+    if not counted.categories:
+        return {"bias": figures[0]}
+    named = zip(counted.categories, figures, strict=True)
+    return {"bias": None, "categories": [{"category": name, "bias": figure} for name, figure in named]}
+
+
+def _width(weighted: WeightedSums, capped: Capped, error: float, rho: Fraction, settings: Settings) -> float:
     """The mean width of releases from sums with these totals. Two clusters can stand for any standard error."""
-    step = design.max_weight / GRID
-    parts = total[:, None] / 2 + np.array([[1, -1], [-1, 1]]) * error / 2
+    design = WeightedDesign(capped.bound, weighted.kind, weighted.df)
+    if isinstance(design.variance, Clusters | Replicates):
+        design = replace(design, variance=Clusters(np.array([2])))
+    step, weights = capped.bound / GRID, capped.weights[:, :1]
+    parts = weights / 2 + np.array([[1, -1], [-1, 1]]) * error / 2
     arrays = (
-        total[:, None] / step,
-        np.array([rows, 0]),
-        squared[:, None] / step / design.max_weight,
+        weights / step,
+        np.array([capped.rows, 0]),
+        capped.squares[:, :1] / step / capped.bound,
         parts[..., None] / step,
     )
     sums = Sums(*(np.broadcast_to(each.astype(np.int64), (_DRAWS, *each.shape)) for each in arrays))
-    if isinstance(design.variance, Clusters | Replicates):
-        design = replace(design, variance=Clusters(np.array([2])))
-    options = Options(rho, settings.split)
+    options = Options(rho, settings.split, total=settings.statistic == "total")
     answers = method.measure(sums, design, options, SeededNoise(np.random.default_rng(0)))
     intervals = method.estimate(answers, design, options, z_value(settings.confidence)).totals
     return float((intervals.upper - intervals.lower).mean())

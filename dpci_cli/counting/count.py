@@ -1,16 +1,15 @@
 """From a finished tally to the Design and Counts that a method is given."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dpci_cli.counting import checks
+from dpci_cli.counting import checks, weight_checks
 from dpci_cli.counting.found_table import found_table
 from dpci_cli.counting.keys import FoundKeys
 from dpci_cli.counting.scan import Dataset
 from dpci_cli.counting.tally import Consumer, Listed, Tally
-from dpci_cli.counting.weight_checks import table_slips, weight_cautions, weight_problems, weight_slips
 from dpci_cli.counting.weighted_sums import WeightedSums
 from dpci_cli.errors import InputError
 from dpci_cli.methods.nonprivate_weighted import Totals
@@ -34,11 +33,13 @@ class Counted:
     slips: list[str]
     gaps: list[str]  # slips too, but of a kind that may well be meant
     cautions: list[str]
+    notes: list[str]  # on how the file was saved, and on what the method reveals
+    withheld: list[str]  # for `inspect`: problems that stop a release, but leave the non-private answer sound
     weighted: WeightedSums | None = None  # what the sums came from, for `inspect`
 
 
 def settle(question: Question, tally: Consumer, data: Dataset) -> Counted:
-    """Check a finished tally against its question."""
+    """Check a finished tally against its question. A release and `inspect` get the same checks from here."""
     assert isinstance(tally, Tally)
     job, missing = tally.job, question.settings.missing
     problems = list(checks.reading_problems(question, tally, data))
@@ -52,17 +53,24 @@ def settle(question: Question, tally: Consumer, data: Dataset) -> Counted:
         raise InputError("\n".join(problems)) from None
 
     cautions = list(checks.cautions(question, tally, table, data.columns))
-    gaps = list(checks.gaps(question, job, domains, cells))
+    gaps = [*question.settings.repeated_flags, *checks.gaps(question, job, domains, cells)]
+    withheld: list[str] = []
     design: Design | WeightedDesign
     counts: Counts | Sums | Totals
     if weighted:
-        problems += weight_problems(weighted)
-        cautions += weight_cautions(weighted)
+        problems += weight_checks.weight_problems(weighted)
+        if job.unrounded:
+            withheld += weight_checks.privacy_problems(weighted)
+        else:
+            problems += weight_checks.privacy_problems(weighted)
+        cautions += weight_checks.weight_cautions(weighted)
         design = weighted.design(question.subpopulation)
         counts = weighted.totals() if job.unrounded else weighted.sums()
-        gaps += weight_slips(weighted)
-        if isinstance(counts, Sums):
-            gaps += table_slips(counts, design, question.settings.statistic == "total")
+        gaps += weight_checks.weight_slips(weighted)
+        if question.settings.statistic == "total":
+            gaps += weight_checks.total_slips(weighted.weights)
+        else:
+            gaps += weight_checks.share_slips(weighted, design)
     else:
         rows = tally.cells[codes].sum(axis=(1, 2))
         problems += checks.size_problems(question, table, tally.keys.names, rows, domains.rows)
@@ -73,18 +81,32 @@ def settle(question: Question, tally: Consumer, data: Dataset) -> Counted:
         counts = Counts(
             sample[None], np.stack([grouped[outcome == k].sum(axis=0) for k in range(max(outcome) + 1)])[None]
         )
-    listed = job.outcome.matcher if isinstance(job.outcome, Listed) else None
     return Counted(
         design,
         domains,
         counts,
-        [*(listed.labels.get(text, text) for text in listed.texts), *[OTHER] * (missing == "no")] if listed else [],
+        _category_names(job.outcome, missing) if isinstance(job.outcome, Listed) else [],
         [*problems, *checks.value_problems(question, tally, cells)],
         [*checks.slips(job.conditions, tally.evaluator.findings), *checks.slips(question.on_strata, domains.findings)],
         gaps,
         cautions,
+        [*data.notes, *_revealed(question)],
+        withheld,
         weighted if job.unrounded else None,
     )
+
+
+def _revealed(question: Question) -> Iterator[str]:
+    if question.public_sizes and (question.table is None or question.table.sample is None):
+        yield (
+            "No strata table declares the sample sizes, and this method reveals them. If they are secret, "
+            "as in a file that was filtered beforehand, use --method joint-priv."
+        )
+
+
+def _category_names(outcome: Listed, missing: str) -> list[str]:
+    names = [outcome.matcher.labels.get(text, text) for text in outcome.matcher.texts]
+    return [*names, OTHER] if missing == "no" else names
 
 
 def _strata(question: Question, tally: Tally, data: Dataset) -> tuple[StrataTable, Ints]:
@@ -95,7 +117,8 @@ def _strata(question: Question, tally: Tally, data: Dataset) -> tuple[StrataTabl
         table = StrataTable("the data", {}, np.ones(len(tally.cells) - 1))
     elif table is None:
         assert isinstance(keys, FoundKeys)
-        return found_table(keys, tally.cells.sum(axis=(1, 2)), bool(question.settings.weight_column))
+        settings = question.settings
+        return found_table(keys, tally.cells.sum(axis=(1, 2)), bool(settings.weight_column), settings.weight_scale)
     elif question.public_sizes:  # a file may label only the strata that have rows, a secret under private sizes
         table = _with_labels(table, keys.names, data)
     return table, np.arange(1, len(table) + 1)

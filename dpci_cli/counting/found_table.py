@@ -11,6 +11,7 @@ from dpci_cli.errors import InputError
 from dpci_cli.privacy.design import Floats, Ints
 from dpci_cli.reading.values import fold, read_value
 from dpci_cli.survey.strata import StrataTable, whole
+from dpci_cli.survey.weighting import scaled
 
 WEIGHT_NAME = re.compile(r"pw|(?:p|str|samp|sampling|final|design|base|per)?[_ .]?(?:weight|wgt|wt)", re.IGNORECASE)
 NOT_STRATIFIED = (
@@ -19,7 +20,9 @@ NOT_STRATIFIED = (
 )
 
 
-def found_table(keys: FoundKeys, rows: Ints, is_weight: bool) -> tuple[StrataTable, Ints]:
+def found_table(
+    keys: FoundKeys, rows: Ints, is_weight: bool, weight_scale: float | None = None
+) -> tuple[StrataTable, Ints]:
     """The table, sorted so that row order leaves no trace, and each of its strata's code in the tally."""
     ordered = sorted(keys.codes_by_key, key=lambda key: [_natural(text) for text in key])
     codes = np.array([keys.codes_by_key[key] for key in ordered], np.int64)
@@ -33,7 +36,9 @@ def found_table(keys: FoundKeys, rows: Ints, is_weight: bool) -> tuple[StrataTab
     if any(fold(text) in ("total", "grand total") for key in ordered for text in key):
         raise InputError(f"The data has a total row under {', '.join(keys.names)}. Remove it.")
     columns = {name: [key[at] for key in ordered] for at, name in enumerate(keys.names)}
-    population = _population(keys, ordered, rows[codes], is_weight) if keys.size_column else np.full(len(codes), np.nan)
+    population = np.full(len(codes), np.nan)
+    if keys.size_column:
+        population = _population(keys, ordered, rows[codes], is_weight, weight_scale or 1)
     return StrataTable("the data", columns, population, labels=keys.labels), codes
 
 
@@ -42,11 +47,11 @@ def _natural(text: str) -> tuple[bool, Decimal, str]:
     return number is None, number or Decimal(0), text
 
 
-def _population(keys: FoundKeys, ordered: list[tuple[str, ...]], sample: Ints, is_weight: bool) -> Floats:
+def _population(keys: FoundKeys, ordered: list[tuple[str, ...]], sample: Ints, is_weight: bool, scale: float) -> Floats:
     name = f"'{keys.size_column}'"
     if keys.size_unreadable:
         raise InputError(f"{name} is missing, or is not a positive number, in some rows. Give every row a value.")
-    ranges = np.array([keys.sizes.get(key, (1, 1)) for key in ordered], np.float64).T
+    ranges = scaled(np.array([keys.sizes.get(key, (1, 1)) for key in ordered], np.float64).T, scale)
     rates = not is_weight and bool((ranges <= 1).all())
     if not is_weight and not rates and (ranges < 1).any():
         raise InputError(f"{name} mixes sampling rates (below 1) with population counts. Use one kind throughout.")

@@ -150,6 +150,7 @@ class Tally:
         self.summaries = np.zeros(0, np.int64)  # with --counts: how many rows gave each stratum's counts
         self.repeats = False  # and whether one batch of them repeated a key
         self.unlisted: set[tuple[str, ...]] = set()  # a few keys that are not in the table, for `inspect`
+        self.set_aside = 0  # rows with neither a weight nor a stratum
         self._make_room()
 
     def _make_room(self) -> None:
@@ -171,11 +172,17 @@ class Tally:
             cell = cell.paired(self._states(batch, rows), job.states)
             cell.count_into(self.cells.reshape(-1))
             if self.weights:
-                self.weights.add(batch, cell, self.evaluator)
+                self._set_aside(self.weights.add(batch, cell, self.evaluator))
         if self.cells[0].sum() > unlisted_before and len(self.unlisted) < 10:
             for row in np.flatnonzero(stratum.rows() == 0)[:100].tolist():
                 columns = [batch[name].with_array(batch[name].array.slice(row, 1)) for name in self.keys.names]
                 self.unlisted.add(tuple(each.value(each.cells()[0]).text or "" for each in columns))
+
+    def _set_aside(self, weightless: Array) -> None:
+        """A row of weight zero is outside the sample, and needs no stratum. The cells of code 0 come first."""
+        strataless = weightless[weightless < self.cells[0].size]
+        np.subtract.at(self.cells.reshape(-1), strataless, 1)
+        self.set_aside += len(strataless)
 
     def _states(self, batch: Batch, rows: int) -> Coded:
         outcome, states = self.job.outcome, np.arange(self.job.states)
@@ -230,6 +237,7 @@ class Tally:
             self.weights.update(other.weights, lambda cells: codes[cells // width] * width + cells % width)
         self.summaries[place] += other.summaries[:used]
         self.repeats |= other.repeats
+        self.set_aside += other.set_aside
         self.unlisted |= other.unlisted
         self.evaluator.findings.update(other.evaluator.findings)
 

@@ -1,41 +1,57 @@
 """Do the weights, clusters and replicates fit the declared design? For the operator; no respondent is quoted."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
+from dpci_cli.counting import weights as odd
 from dpci_cli.counting.cluster_labels import NO_LABEL
-from dpci_cli.counting.tally import OUTSIDE, Tally
+from dpci_cli.counting.tally import Tally
 from dpci_cli.counting.weighted_sums import WeightedSums
-from dpci_cli.counting.weights import NO_REPLICATE, NO_WEIGHT
+from dpci_cli.counting.weights import WeightTally
 from dpci_cli.methods.weighted_df import is_one_cluster
-from dpci_cli.privacy.query import GRID
-from dpci_cli.privacy.weighted import Clusters, Sums, WeightedDesign
+from dpci_cli.privacy.design import Bools
+from dpci_cli.privacy.weighted import Clusters, WeightedDesign
+from dpci_cli.settings import CONFIG_NAME
 
+LEAST_SHARE_FOUND = 0.8  # of the declared clusters
 _LEAST_MEAN_WEIGHT = 1.5  # below it, the sample would be most of the population
+_EVERYONE_ALIVE = 1e10
 _ROWS_THAT_SHOW = 10  # fewer are hidden by the noise at any usual rho
+# The replicates' spread, over what their scale implies. Calibration raises it, and a finite population lowers it.
+_LEAST_SPREAD, _MOST_SPREAD = 0.7, 1.8
+_LEAST_SPREAD_OF_LOOKALIKES = 0.9  # a standard error 5% too small
+_MOST_CUT = 0.02  # of the replicates' spread
 
 
-def column_problems(tally: Tally) -> Iterator[str]:
-    """What is wrong in the design's own columns, whatever is asked."""
+def odd_kinds(tally: Tally, covered: Bools | None = None) -> set[int]:
+    """What is odd in the rows that need a weight: those in a group, and in a stratum whose code is `covered`."""
     assert tally.weights is not None
-    weighting, faults, evidence = tally.weights.weighting, tally.weights.faults, tally.weights.evidence
-    name = f"'{weighting.column}'"
-    if "negative" in faults:
-        yield f"Some weights in {name} are negative, which a sampling weight cannot be. Correct them, or set them to 0."
-    if "unreadable" in faults:
-        yield f"{name} holds values that are not numbers. Correct them, or check --weight-column and --decimal."
     cells, labels, _ = tally.weights.odd_rows.entries()
-    slot = np.unravel_index(cells, tally.cells.shape)[1]
-    absent = labels[slot != tally.job.slots + OUTSIDE] if tally.job.where else labels
-    if NO_WEIGHT in absent:
+    code, slot, _ = np.unravel_index(cells, tally.cells.shape)
+    needed = slot < tally.job.groups
+    if covered is not None:
+        needed &= covered[code] | (code == 0)  # a row with no stratum might belong to any
+    return set(labels[needed].tolist())
+
+
+def column_problems(weights: WeightTally, kinds: set[int]) -> Iterator[str]:
+    """What is wrong in the design's own columns."""
+    weighting, evidence = weights.weighting, weights.evidence
+    name = f"'{weighting.column}'"
+    if odd.NEGATIVE in kinds:
+        yield f"Some weights in {name} are negative, which a sampling weight cannot be. Correct them, or set them to 0."
+    if odd.NOT_A_NUMBER in kinds:
+        yield f"{name} holds values that are not numbers. Correct them, or check --weight-column and --decimal."
+    if odd.NO_WEIGHT in kinds:
         yield (
             f"The weight {name} is missing in some rows. Give them a weight, 0 if they are outside the sample, "
             f'or leave them out with --where "`{weighting.column}` is not missing".'
         )
-    if NO_REPLICATE in absent:
+    if odd.NO_REPLICATE in kinds:
         yield "Some rows lack a replicate weight. Fill them in, with 0 for a row that a replicate drops."
-    if "unreadable replicate" in faults:
+    if odd.REPLICATE_NOT_A_NUMBER in kinds:
         yield "The replicate weights hold values that are not numbers. Correct them, or check --replicates."
     drift = evidence["from weights"]
     if drift > min(0.5 * evidence["weights"], 2 * evidence["from one"] + 1e-9 * evidence["weights"]):
@@ -46,14 +62,16 @@ def column_problems(tally: Tally) -> Iterator[str]:
     if evidence["their gain"] > 0.5 * evidence["never dropped"] / max(len(weighting.replicates), 1) > 0:
         yield (
             "Some rows are dropped by none of the jackknife's replicates, so a replicate column is missing. Export all "
-            "of them; if the set is whole, check --replicate-type or state its --replicate-scale."
+            "of them. If the set is whole, check --replicate-type (the paired jackknife is jk2), or state its "
+            "--replicate-scale."
         )
-    if weighting.cluster and NO_LABEL in tally.weights.sums.entries()[1]:
-        yield f"Some rows have no cluster under '{weighting.cluster}'. Fill it in, or check --cluster."
+    _, labels, sums = weights.sums.entries()
+    if weighting.cluster and sums[labels == NO_LABEL, 0].any():
+        yield (f"Some rows have a weight, but no cluster under '{weighting.cluster}'. Fill it in, or check --cluster.")
 
 
 def above_bound(tally: Tally) -> Iterator[str]:
-    if tally.weights and "above the bound" in tally.weights.faults:
+    if tally.weights and tally.weights.exceeds_bound and not tally.weights.weighting.trim:
         yield (
             f"Some weights in '{tally.weights.weighting.column}' are above --max-weight "
             f"{tally.weights.weighting.bound:.12g}. Raise it, or cap them with --trim-weights; "
@@ -62,11 +80,9 @@ def above_bound(tally: Tally) -> Iterator[str]:
 
 
 def weight_problems(weighted: WeightedSums) -> Iterator[str]:
-    yield from column_problems(weighted.tally)
-    if not weighted.tally.job.unrounded:  # `inspect` can still answer, and reports this by itself
-        yield from above_bound(weighted.tally)
+    yield from column_problems(weighted.weights, odd_kinds(weighted.tally, weighted.covered))
     declared, domains = weighted.weighting.variance, weighted.domains
-    if isinstance(declared, Clusters) and (excess := np.flatnonzero(weighted.found > declared.sizes).tolist()):
+    if isinstance(declared, Clusters) and (excess := np.flatnonzero(weighted.occupied > declared.sizes).tolist()):
         where = f"{domains.table.name} for {domains.table.describe(excess, domains.key_columns)}"
         yield (
             f"'{weighted.weighting.cluster}' has more clusters than declared in "
@@ -75,43 +91,123 @@ def weight_problems(weighted: WeightedSums) -> Iterator[str]:
         )
 
 
+def privacy_problems(weighted: WeightedSums) -> Iterator[str]:
+    """What stops a release, though `inspect` can still answer."""
+    yield from above_bound(weighted.tally)
+    if _repeats_the_count(weighted) and weighted.clusters.are_households:
+        yield _copied_count(weighted)
+
+
+def _repeats_the_count(weighted: WeightedSums) -> bool:
+    """Whether numbers that `init` may have copied from the data are those in the data, and tell of a person."""
+    declared = weighted.weighting.variance
+    if not (weighted.weighting.counted_clusters and isinstance(declared, Clusters)):
+        return False
+    return weighted.clusters.hinge_on_one_row and np.array_equal(weighted.found, declared.sizes)
+
+
+def _copied_count(weighted: WeightedSums) -> str:
+    place = weighted.domains.table.name if weighted.domains.key_columns else CONFIG_NAME
+    return (
+        f"The numbers of clusters in {place} are exactly those in the data, as an earlier `dpci init` copied them. "
+        "Some clusters have one row, so a release would tell whether that person took part. Round the numbers up. "
+        f'If they are published figures, say so by removing the comment "The design. ..." from {CONFIG_NAME}.'
+    )
+
+
 def weight_slips(weighted: WeightedSums) -> Iterator[str]:
-    """Signs of a design that was declared wrongly, which would make the interval wrong."""
-    declared, evidence = weighted.weighting.variance, weighted.weights.evidence
-    if isinstance(declared, Clusters) and weighted.found.sum() < 0.8 * declared.sizes.sum():
+    """Signs of a design that was declared wrongly, which would make the interval wrong or give a count away."""
+    declared = weighted.weighting.variance
+    if isinstance(declared, Clusters) and weighted.found.sum() < LEAST_SHARE_FOUND * declared.sizes.sum():
         yield (
             "Many declared clusters have no rows. Declare the clusters in the sample, and not those in the population; "
             "if their numbers repeat across strata, name the strata with --stratum."
         )
-    if not 0.7 * evidence["expected"] <= evidence["lengths"] <= 1.8 * evidence["expected"]:
+    if _repeats_the_count(weighted) and not weighted.clusters.are_households:
+        yield _copied_count(weighted)
+    yield from replicate_slips(weighted.weights)
+
+
+def replicate_slips(weights: WeightTally) -> Iterator[str]:
+    weighting, evidence = weights.weighting, weights.evidence
+    if not evidence["expected"]:
+        return
+    spread = evidence["lengths"] / evidence["expected"]
+    kind = weighting.scale_of_type
+    if kind == "brr" and 0 < spread < _LEAST_SPREAD_OF_LOOKALIKES:
         yield (
-            "The replicate weights vary much more, or much less, than their declared type implies. Check "
-            "--replicate-type, --fay and --replicate-scale against the survey's documentation."
+            "The replicate weights vary less than those of brr do, so the standard error would be too small. "
+            f"They look like Fay's: --replicate-type fay --fay {1 - math.sqrt(spread):.2g}. "
+            "Check that against the survey's documentation."
         )
-    elif evidence["cut"] > 0.02 * evidence["lengths"]:
+    elif kind == "bootstrap" and 0 < spread < _LEAST_SPREAD_OF_LOOKALIKES:
+        yield (
+            "The replicate weights vary less than those of a rescaled bootstrap do, so the standard error would be "
+            f"about {1 - math.sqrt(spread):.0%} too small. A bootstrap that draws m of a stratum's m clusters, as R's "
+            "as.svrepdesign does, needs --replicate-scale m / ((m - 1) (R - 1)) for R replicates: in R, design$scale "
+            "times design$rscales. For another kind, take the scale from the survey's documentation."
+        )
+    elif not _LEAST_SPREAD <= spread <= _MOST_SPREAD:
+        yield (
+            f"The replicate weights vary {spread:.2g} times as much as their declared type implies, so the variance "
+            "would be wrong by as much. Check --replicate-type, --fay and --replicate-scale against the survey's "
+            "documentation. The paired jackknife, jk2, has scale 1."
+        )
+    elif evidence["cut"] > _MOST_CUT * evidence["lengths"]:
         yield (
             "Some rows' replicate weights stray further than --max-weight allows and were drawn in, which understates "
             "the standard error. Raise --max-weight."
         )
 
 
-def table_slips(sums: Sums, design: WeightedDesign, total: bool) -> Iterator[str]:
-    """Signs that the design cannot answer this question."""
-    rows = design.shape.pooled(sums.rows[:, :-1])
-    if total and 0 < sums.weights.sum() / GRID * design.max_weight < _LEAST_MEAN_WEIGHT * rows[0, 0]:
+def total_slips(weights: WeightTally) -> Iterator[str]:
+    """Signs that a total would not be a number of people."""
+    summed, rows = weights.evidence["sum of weights"], weights.evidence["rows with weight"]
+    if not rows:
+        return
+    mean, name = summed / rows, f"'{weights.weighting.column}'"
+    if mean < _LEAST_MEAN_WEIGHT:
         yield (
             "The weights average about 1 or less, so they may have been scaled, and a total would not be a number of "
-            "people. Use weights that add up to the population."
+            "people. Use weights that add up to the population, or multiply these with --weight-scale."
         )
-    if not total and isinstance(design.variance, Clusters) and sums.parts is not None:
-        held = (design.shape.pooled(sums.parts.sum(axis=1)) > 0).sum(axis=1)
-        if ((held == 1) & (rows >= _ROWS_THAT_SHOW) & ~is_one_cluster(design)).any():
-            yield (
-                "A group lies in a single cluster, so its sampling error cannot be estimated, and its interval would "
-                "be too narrow. Merge it with another group, or leave it out of --groups."
-            )
+    elif weights.lightest < weights.heaviest and _is_one_with_implied_decimals(mean, rows):
+        yield (
+            f"The weights in {name} average a power of ten, as do weights that were scaled to a mean of 1 and saved "
+            "with implied decimals. A total would then not be a number of people. Give a --weight-scale that makes "
+            "them add up to the population."
+        )
+    elif summed > _EVERYONE_ALIVE:
+        yield (
+            f"The weights in {name} add up to more people than there are on Earth. If they have implied decimals, "
+            "give --weight-scale, such as 0.01 for two."
+        )
+
+
+def _is_one_with_implied_decimals(mean: float, rows: int) -> bool:
+    decimals = round(math.log10(mean))
+    distance = abs(mean - 10**decimals)
+    if decimals >= 6:  # few real weights are this large, so allow for a file that is only part of the sample
+        return bool(distance < 10**decimals / 4)
+    return bool(decimals >= 3 and distance < 1 / math.sqrt(rows))  # no further than rounding each weight would move it
+
+
+def share_slips(weighted: WeightedSums, design: WeightedDesign) -> Iterator[str]:
+    """Signs that the design cannot give a share its interval."""
+    if not isinstance(design.variance, Clusters):
+        return
+    rows = design.shape.pooled(weighted.weighted_rows())
+    held = (design.shape.pooled(weighted.by_cluster.sum(axis=1)) > 0).sum(axis=1)
+    if ((held == 1) & (rows >= _ROWS_THAT_SHOW) & ~is_one_cluster(design)).any():
+        yield (
+            "A group lies in a single cluster, so its sampling error cannot be estimated, and its interval would "
+            "be too narrow. Merge it with another group, or leave it out of --groups."
+        )
 
 
 def weight_cautions(weighted: WeightedSums) -> Iterator[str]:
-    if "trimmed" in weighted.weights.faults:
-        yield "Some weights were capped at --max-weight. The interval does not allow for the bias that this may bring."
+    if weighted.weighting.trim and weighted.weights.exceeds_bound:
+        yield (
+            "Some weights were capped at --max-weight. The interval does not allow for the bias that this may bring; "
+            "`dpci inspect` shows it."
+        )

@@ -1,17 +1,18 @@
 """Lays a tally of weights out by the cells of the table, and by cluster or replicate."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from dpci_cli import limits
-from dpci_cli.counting.sparse import SparseSums, is_new
+from dpci_cli.counting.found_clusters import FoundClusters
 from dpci_cli.counting.tally import Tally
 from dpci_cli.counting.weights import ZERO
 from dpci_cli.errors import InputError
 from dpci_cli.methods.nonprivate_weighted import Totals
 from dpci_cli.privacy.design import Ints
-from dpci_cli.privacy.weighted import Blocks, Clusters, Replicates, Sums, WeightedDesign, WeightsAlone
+from dpci_cli.privacy.weighted import Blocks, Clusters, DesignEffect, Replicates, Sums, WeightedDesign, WeightsAlone
 from dpci_cli.reading.column import Array
 from dpci_cli.survey.domains import Domains
 
@@ -25,10 +26,16 @@ class WeightedSums:
         self._outcome = tally.job.outcome_of_state(missing)
         self._stratum = np.full(len(tally.cells), -1)
         self._stratum[codes[domains.rows]] = np.arange(len(domains.rows))
-        self.found, self._rank = clusters_found(tally)
-        self.found = self.found[codes]
+        self.covered = self._stratum >= 0  # by stratum code
+        self.clusters = placed = FoundClusters.of(tally)
+        self.found = self.clusters.counts[codes]
+        declared = self.weighting.variance
+        if isinstance(declared, Clusters) and (self.found > declared.sizes).any():
+            # Rows of weight zero add nothing, so a cluster of such rows alone needs no place among those declared.
+            placed = FoundClusters.of(tally, with_weight_only=True)
+        self.occupied, self._rank = placed.counts[codes], placed.rank
 
-        kind = self.weighting.variance or Clusters(self.found.clip(min=1))
+        kind = declared or Clusters(self.found.clip(min=1))
         self.kind = Clusters(kind.sizes[domains.rows]) if isinstance(kind, Clusters) else kind
         self.df = self.weighting.degrees_of_freedom(self.kind)
         units = self.kind.sizes.sum() if isinstance(self.kind, Clusters) else len(self.weighting.replicates)
@@ -45,27 +52,26 @@ class WeightedSums:
 
     def sums(self) -> Sums:
         cells, _, values = self.weights.sums.entries()
-        rows = self._weighted_rows()
-        sample = self.tally.cells[self._stratum >= 0].sum()
+        rows, sample = self.weighted_rows(), self._sample().sum()
         squares = parts = None
         if isinstance(self.kind, WeightsAlone):
             squares = self.table(cells, values[:, 1])[:, :, 0]
         elif isinstance(self.kind, Replicates):
             parts = self._by_replicate()
         elif isinstance(self.kind, Clusters):
-            parts = self._by_cluster(self.kind)
+            parts = self.by_cluster
         weights = self.table(cells, values[:, 0])[:, :, 0]
         return Sums(weights, np.append(rows, sample - rows.sum())[None], squares, parts)
 
     def totals(self) -> Totals:
         cells, _, values = self.weights.sums.entries()
         strata = self.place(cells)[0], len(self.domains.rows)
-        weights = self._by_cluster(self.kind) if isinstance(self.kind, Clusters) else None
+        weights = self.by_cluster if isinstance(self.kind, Clusters) else None
         return Totals(
             self.table(cells, values[:, 0], *strata) if weights is None else weights,
             self._rows(),
-            self._weighted_rows(),
-            self.tally.cells.sum(axis=(1, 2))[np.argsort(self._stratum)[-strata[1] :]][None],
+            self.weighted_rows(),
+            self._sample()[None],
             self.table(cells, values[:, 1], *strata) if isinstance(self.kind, WeightsAlone) else None,
             self._by_replicate() if isinstance(self.kind, Replicates) else None,
         )
@@ -85,38 +91,38 @@ class WeightedSums:
         np.add.at(table, (outcome[kept], np.broadcast_to(unit, kept.shape)[kept], cell[kept]), values[kept])
         return table[None]
 
-    def labelled(self, sparse: SparseSums, label: int) -> Array:
-        cells, labels, values = sparse.entries()
-        return self.table(cells[labels == label], values[labels == label, 0])
+    def _sample(self) -> Ints:
+        """Each stratum's rows. Those of weight zero count, as in R, but not in a design effect's simple sample."""
+        rows = self.tally.cells.sum(axis=(1, 2))
+        if isinstance(self.kind, DesignEffect):
+            cells, counts = self._weightless()
+            codes = cells // self.tally.cells[0].size
+            np.subtract.at(rows, codes, counts)
+        return np.asarray(rows[np.argsort(self._stratum)[-len(self.domains.rows) :]])
+
+    def _weightless(self) -> tuple[Ints, Ints]:
+        """The cells of the tally that have rows of weight zero, and how many."""
+        cells, labels, counts = self.weights.odd_rows.entries()
+        return cells[labels == ZERO], counts[labels == ZERO, 0]
 
     def _rows(self) -> Ints:
         cells = np.flatnonzero(self.tally.cells)
         return np.asarray(self.table(cells, self.tally.cells.ravel()[cells]).sum(axis=(1, 2)))
 
-    def _weighted_rows(self) -> Ints:
-        return np.asarray(self._rows() - self.labelled(self.weights.odd_rows, ZERO).sum(axis=(1, 2)))
+    def weighted_rows(self) -> Ints:
+        return np.asarray(self._rows() - self.table(*self._weightless()).sum(axis=(1, 2)))
 
     def _by_replicate(self) -> Array:
         cells, _, values = self.weights.sums.entries()
         return self.table(cells, values[:, 1:])[:, :, 0].swapaxes(2, 3)
 
-    def _by_cluster(self, kind: Clusters) -> Array:
+    @cached_property
+    def by_cluster(self) -> Array:
+        assert isinstance(self.kind, Clusters)
+        sizes = self.kind.sizes
         cells, _, values = self.weights.sums.entries()
         stratum = self.place(cells)[0]
         # A cluster beyond the declared number stops the release, and has no place.
-        unit = np.where(
-            self._rank < kind.sizes[stratum], (np.cumsum(kind.sizes) - kind.sizes)[stratum] + self._rank, -1
-        )
-        return self.table(cells, values[:, 0], unit, int(kind.sizes.sum()))
-
-
-def clusters_found(tally: Tally) -> tuple[Ints, Ints]:
-    """The number of clusters under each stratum code, and each entry's place among those of its stratum."""
-    assert tally.weights is not None
-    cells, labels, _ = tally.weights.sums.entries()
-    codes = cells // tally.cells[0].size
-    first = is_new(labels) | is_new(codes)  # entries come by label, and then by stratum
-    found = np.bincount(codes[first], minlength=len(tally.cells))
-    rank = np.empty(first.sum(), np.int64)
-    rank[np.argsort(codes[first], kind="stable")] = np.arange(len(rank)) - np.repeat(np.cumsum(found) - found, found)
-    return found, rank[np.cumsum(first) - 1]
+        has_place = (self._rank >= 0) & (self._rank < sizes[stratum])
+        unit = np.where(has_place, (np.cumsum(sizes) - sizes)[stratum] + self._rank, -1)
+        return self.table(cells, values[:, 0], unit, int(sizes.sum()))

@@ -9,7 +9,6 @@ import pyarrow as pa
 from dpci_cli.conditions.evaluate import Batch, Evaluator
 from dpci_cli.counting.cluster_labels import cluster_labels
 from dpci_cli.counting.sparse import SparseSums
-from dpci_cli.privacy.query import GRID
 from dpci_cli.privacy.weighted import (
     REPLICATE_GRID,
     Replicates,
@@ -19,72 +18,105 @@ from dpci_cli.privacy.weighted import (
     squared_on_grid,
 )
 from dpci_cli.reading.column import Array, Coded, Column, to_numpy
-from dpci_cli.survey.weighting import Weighting
+from dpci_cli.survey.weighting import Weighting, scaled
 
-ZERO, NO_WEIGHT, NO_REPLICATE = range(3)  # the labels of `odd_rows`
+# The labels of `odd_rows`. A row whose weight is missing, negative or unreadable also counts as one of weight zero.
+ZERO, NO_WEIGHT, NEGATIVE, NOT_A_NUMBER, NO_REPLICATE, REPLICATE_NOT_A_NUMBER = range(6)
 LARGEST = 1e100  # a square of anything above this could overflow
 ROUND_BOUNDS = np.array(
     [float(f"{digits}e{power}") for power in range(-12, 16) for digits in (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9)]
 )
 _CHUNK_CELLS = 350_000  # of replicate weights at a time, to stay in the cache
 _FEW_CELLS = 32
+_LARGEST_FLOAT32 = 1e38
 
 
 class WeightTally:
     """Confidential. For a release every sum is a whole number; `unrounded` sums are for `inspect` and `init`.
 
-    `sums` holds the weights, and then their squares or each replicate's deviations; its labels are the clusters.
+    `sums` holds the weights, and then their squares, or each replicate's deviations, or where it is needed the number
+    of rows. Its labels are the clusters.
     """
 
     def __init__(self, weighting: Weighting, unrounded: bool) -> None:
         self.weighting, self.unrounded = weighting, unrounded
-        width = 1 + len(weighting.replicates) + isinstance(weighting.variance, WeightsAlone)
+        self.counts_cluster_rows = bool(weighting.cluster) and (unrounded or weighting.counted_clusters)
+        width = 1 + len(weighting.replicates)
+        if self.counts_cluster_rows or isinstance(weighting.variance, WeightsAlone):
+            width += 1
         self.sums = SparseSums(width, np.float64 if unrounded else np.int64)
         self.odd_rows = SparseSums(1, np.int64)
-        self.by_size = SparseSums(3, np.float64)  # rows, weights and squares, labelled by ROUND_BOUNDS
-        self.faults: set[str] = set()
-        self.evidence: Counter[str] = Counter()  # on whether the replicates are what they are declared to be
+        self.bounds = np.union1d(ROUND_BOUNDS, [weighting.bound]) if weighting.bound else ROUND_BOUNDS
+        self.by_size = SparseSums(3, np.float64)  # rows, weights and squares, by the least of `bounds` that holds them
+        self.lightest, self.heaviest = np.inf, 0.0  # before any trimming
+        self.evidence: Counter[str] = Counter()  # on whether the weights are what they are declared to be
 
-    def add(self, batch: Batch, cell: Coded, evaluator: Evaluator) -> None:
+    @property
+    def exceeds_bound(self) -> bool:
+        return self.weighting.bound is not None and self.heaviest > self.weighting.bound
+
+    def add(self, batch: Batch, cell: Coded, evaluator: Evaluator) -> Array:
+        """Add a batch, and return the cells of its rows that have no weight."""
         weighting, evaluator = self.weighting, evaluator.without_codes()
-        given = weights = self._sound(evaluator.numbers(weighting.column, batch[weighting.column]), cell)
-        if weighting.bound is not None and given.max() > weighting.bound:
-            self.faults.add("trimmed" if weighting.trim else "above the bound")
-            weights = given if self.unrounded and not weighting.trim else np.minimum(given, weighting.bound)
+        as_read = self._read(batch[weighting.column], evaluator)
+        given, weightless = self._sound(as_read, cell)
+        self.evidence["sum of weights"] += given.sum()
+        self.evidence["rows with weight"] += len(given) - len(weightless)
+        weights = given
+        if weighting.bound and self.exceeds_bound and (weighting.trim or not self.unrounded):
+            weights = np.minimum(given, weighting.bound)
         if self.unrounded:
-            bins = Coded(np.searchsorted(ROUND_BOUNDS, given), np.arange(len(ROUND_BOUNDS) + 1))
+            bins = Coded(np.searchsorted(self.bounds, given), np.arange(len(self.bounds) + 1))
             self.by_size.add_rows(cell, [np.ones(len(given)), given, given**2], bins)
         steps = weights if self.unrounded else on_grid(weights, weighting.bound or 0)
         if weighting.replicates:
             columns = [_numbers(name, batch[name], evaluator) for name in weighting.replicates]
+            if len(weightless) and not np.array_equal(given, as_read):
+                # A row whose weight is at fault has nothing to deviate from.
+                columns = [np.where(given == as_read, column, 0) for column in columns]
             self._add_replicates(columns, given, weights, steps, cell)
         elif weighting.cluster:
-            self.sums.add_rows(cell, [steps], cluster_labels(batch[weighting.cluster]))
+            summed = [steps, np.ones(len(steps))] if self.counts_cluster_rows else [steps]
+            self.sums.add_rows(cell, summed, cluster_labels(batch[weighting.cluster]))
         elif isinstance(weighting.variance, WeightsAlone):
             self.sums.add_rows(cell, [steps, steps**2 if self.unrounded else squared_on_grid(steps)])
         else:
             self.sums.add_rows(cell, [steps])
+        return weightless
 
-    def _sound(self, numbers: Array, cell: Coded) -> Array:
-        """The weights, with 0 for any that is at fault."""
-        # By its shortest spelling a float32 that equals the bound stays at the bound.
-        weights: Array = numbers.astype(np.float64, copy=False)
-        if numbers.dtype == np.float32 and (bound := self.weighting.bound):
-            weights = np.where(numbers == np.float32(min(bound, 1e38)), bound, weights)
-        if weights.min() > 0 and weights.max() < LARGEST:
-            return weights
-        faults = {"negative": weights < 0, "unreadable": weights >= LARGEST}
-        self.faults.update(name for name, rows in faults.items() if rows.any())
-        self._note(cell.rows()[weights == 0], ZERO)
-        self._note(cell.rows()[np.isnan(weights)], NO_WEIGHT)
-        return np.where((weights > 0) & (weights < LARGEST), weights, 0)
+    def _read(self, column: Column, evaluator: Evaluator) -> Array:
+        """The weights in the units of the bound: NaN where missing, and infinite where not a number."""
+        bound, scale = self.weighting.bound, self.weighting.weight_scale
+        numbers = evaluator.numbers(self.weighting.column, column)
+        weights = scaled(numbers.astype(np.float64, copy=False), scale)
+        if bound and (numbers.dtype == np.float32 or scale != 1):
+            # A weight that is written as the bound stays at the bound, whatever the last digit of its arithmetic.
+            as_written = numbers.dtype.type(min(bound / scale, _LARGEST_FLOAT32))
+            weights = np.where(np.abs(numbers - as_written) <= 4 * np.spacing(bound / scale), bound, weights)
+        return weights
+
+    def _sound(self, weights: Array, cell: Coded) -> tuple[Array, Array]:
+        """The weights with 0 for any that is at fault, and the cells of the rows that then weigh nothing."""
+        lightest, heaviest = weights.min(), weights.max()
+        weightless = np.zeros(0, np.int64)
+        if not (lightest > 0 and heaviest < LARGEST):
+            cells, usable = cell.rows(), (weights > 0) & (weights < LARGEST)
+            weightless = cells[~usable]
+            self._note(weightless, ZERO)
+            self._note(cells[np.isnan(weights)], NO_WEIGHT)
+            self._note(cells[weights < 0], NEGATIVE)
+            self._note(cells[weights >= LARGEST], NOT_A_NUMBER)
+            weights = np.where(usable, weights, 0)
+            lightest, heaviest = weights.min(where=usable, initial=np.inf), weights.max()
+        self.lightest, self.heaviest = min(self.lightest, lightest), max(self.heaviest, heaviest)
+        return weights, weightless
 
     def _note(self, cells: Array, label: int) -> None:
         distinct, counts = np.unique(cells, return_counts=True)
         self.odd_rows.add(distinct, np.full(len(distinct), label), counts[:, None])
 
     def _add_replicates(self, columns: list[Array], given: Array, weights: Array, steps: Array, cell: Coded) -> None:
-        kind, bound = self.weighting.variance, self.weighting.bound
+        kind = self.weighting.variance
         assert isinstance(kind, Replicates)
         flat = cell.rows()
         cells = np.unique(flat if cell.codes is None else cell.codes[np.bincount(cell.indices).nonzero()])
@@ -98,20 +130,32 @@ class WeightTally:
         for start in range(0, len(places), chunk):
             rows = slice(start, start + chunk)
             filled = room[: len(places[rows]) * kind.count]
-            deviations = np.concatenate([column[rows] for column in columns], out=filled).reshape(kind.count, -1)
+            replicates = np.concatenate([column[rows] for column in columns], out=filled).reshape(kind.count, -1)
+            deviations = scaled(replicates, self.weighting.weight_scale)
             deviations -= given[rows]
             if not (start and whole):
                 self._check_replicates(deviations, given[rows], cells[places[rows]])
             if weights is not given:  # a trimmed row's replicates shrink with it
                 trimmed = given[rows] > weights[rows]
                 deviations[:, trimmed] *= weights[rows][trimmed] / given[rows][trimmed]
-            if not self.unrounded and bound:
-                squares = deviations_on_grid(deviations, kind, bound)
-                self.evidence["cut"] += np.maximum(squares - kind.longest**2, 0).sum()
-                self.evidence["lengths"] += squares.sum()
-                self.evidence["expected"] += ((steps[rows] * (REPLICATE_GRID / GRID)) ** 2).sum()
+            self._note_lengths(self._finish(deviations, kind), weights[rows], kind)
             sums[1:] += _by_cell(deviations, places[rows], len(cells))
         self.sums.add(cells, np.zeros(len(cells), np.int64), sums.T)
+
+    def _finish(self, deviations: Array, kind: Replicates) -> Array:
+        """Put a release's deviations on the grid, in place. Returns each row's sum of squares times the scale."""
+        bound = self.weighting.bound
+        if self.unrounded or bound is None:
+            return np.asarray(kind.scale * np.einsum("ij,ij->j", deviations, deviations))
+        return deviations_on_grid(deviations, kind, bound) * (bound / REPLICATE_GRID) ** 2
+
+    def _note_lengths(self, squares: Array, weights: Array, kind: Replicates) -> None:
+        """Under the right scale, a row's squared length is about the square of its weight."""
+        self.evidence["lengths"] += squares.sum()
+        self.evidence["expected"] += (weights**2).sum()
+        if self.weighting.bound:
+            longest = kind.longest / REPLICATE_GRID * self.weighting.bound
+            self.evidence["cut"] += np.maximum(squares - longest**2, 0).sum()
 
     def _check_replicates(self, deviations: Array, weights: Array, cells: Array) -> None:
         """Zero the rows that hold something other than numbers, and see how each row's mean compares."""
@@ -119,9 +163,9 @@ class WeightTally:
             drift = np.ones(len(deviations)) @ deviations / len(deviations)
             unsound = ~(np.einsum("ij,ij->j", deviations, deviations) < LARGEST)
         if unsound.any():
-            missing = np.isnan(deviations).any(axis=0)
-            self._note(cells[missing], NO_REPLICATE)
-            self.faults.update(["unreadable replicate"] * bool((unsound & ~missing).any()))
+            missing, needed = np.isnan(deviations).any(axis=0), unsound & (weights > 0)
+            self._note(cells[needed & missing], NO_REPLICATE)
+            self._note(cells[needed & ~missing], REPLICATE_NOT_A_NUMBER)
             deviations[:, unsound] = drift[unsound] = 0
         if self.weighting.drops_every_row:
             never_dropped = deviations.min(axis=0) > -weights / 2
@@ -129,13 +173,13 @@ class WeightTally:
             self.evidence["their gain"] += drift[never_dropped].sum()
         self.evidence["weights"] += weights.sum()
         self.evidence["from weights"] += np.abs(drift).sum()
-        self.evidence["from one"] += np.abs(drift + weights - 1).sum()
+        self.evidence["from one"] += np.abs(drift + weights - self.weighting.weight_scale).sum()
 
     def update(self, other: "WeightTally", recode: Callable[[Array], Array]) -> None:
         for name in ("sums", "odd_rows", "by_size"):
             cells, labels, sums = getattr(other, name).entries()
             getattr(self, name).add(recode(cells), labels, sums)
-        self.faults |= other.faults
+        self.lightest, self.heaviest = min(self.lightest, other.lightest), max(self.heaviest, other.heaviest)
         self.evidence.update(other.evidence)
 
 

@@ -120,13 +120,14 @@ class _Kinds(WeightTally):
         none = np.zeros(0, np.int64)
         self.kinds: list[list[Array]] = [[none, none, np.zeros(0), none]]
 
-    def add(self, batch: Batch, cell: Coded, evaluator: Evaluator) -> None:
+    def add(self, batch: Batch, cell: Coded, evaluator: Evaluator) -> Array:
         cells, name, cluster = cell.rows().astype(np.int64), self.weighting.column, self.weighting.cluster
         batch = {**batch, _EQUAL: Column.constant("1", len(cells))}
-        super().add(batch, cell, evaluator)
+        weightless = super().add(batch, cell, evaluator)
         labels = cluster_labels(batch[cluster]).rows() if cluster else np.zeros_like(cells)
-        sizes = np.nan_to_num(evaluator.without_codes().numbers(name, batch[name]).astype(np.float64))
+        sizes = np.nan_to_num(evaluator.without_codes().numbers(name, batch[name]).astype(np.float64), posinf=0)
         self.kinds.append(_merged([[cells, labels, sizes, np.ones_like(cells)]]))
+        return weightless
 
     def update(self, other: WeightTally, recode: Callable[[Array], Array]) -> None:
         assert isinstance(other, _Kinds)

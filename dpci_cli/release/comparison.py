@@ -12,7 +12,7 @@ from dpci_cli.methods import find_method
 from dpci_cli.methods.base import Intervals, z_value
 from dpci_cli.methods.difference import difference
 from dpci_cli.release import sides
-from dpci_cli.release.display import reasons
+from dpci_cli.release.display import reasons, trimming_columns, trimming_note
 from dpci_cli.release.result import Interval, Release, Row
 from dpci_cli.report.notebook import Shown, View, figures
 from dpci_cli.report.style import NUMBERS, PLAIN, Style
@@ -136,8 +136,16 @@ def compare_releases(
         _described(first, rows[0], same),
         _described(second, rows[1], same),
         first.statistic,
-        (NOT_PROVED,) * (first.exact or second.exact),
+        _warnings(first, second),
     )
+
+
+def _warnings(first: Release, second: Release) -> tuple[str, ...]:
+    found = [NOT_PROVED] if first.exact or second.exact else []
+    for release in (first, second):
+        if release.trim_weights:
+            found.append(f"{release.release_id}: {trimming_note(release)}")
+    return tuple(dict.fromkeys(found))
 
 
 def _check_alike(first: Release, second: Release) -> None:
@@ -176,6 +184,7 @@ def _described(release: Release, row: Row, same: bool) -> dict[str, Any]:
         **({} if row.category is None else {"category": row.category}),
         **{name: getattr(row.interval, name) for name in NUMBERS},
         "flags": list(row.interval.flags),
+        **trimming_columns(release),
     }
 
 

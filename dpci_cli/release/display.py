@@ -6,7 +6,7 @@ from typing import Any
 
 from dpci_cli.methods.reliability import FLAGS
 from dpci_cli.privacy.budget import weakness
-from dpci_cli.release.result import ALL, Release, Row
+from dpci_cli.release.result import ALL, Release, Result, Row
 from dpci_cli.report.destination import Destination
 from dpci_cli.report.ledgers import WEIGHTS_TAKEN_AS_GIVEN, guarantee
 from dpci_cli.report.questions import in_one_condition
@@ -111,10 +111,27 @@ def design_note(release: Release) -> str:
     if release.df is None:
         df = "no limit on its degrees of freedom"
     else:
-        df = f"{release.df:,.10g} degree{'s' * (release.df != 1)} of freedom"
-        df += " (a group may have fewer)" * bool(release.groups and release.variance in ("clusters", "replicates"))
-    bound = f" The bound on a weight is {release.max_weight:,.12g}." if release.max_weight else ""
-    return f"The variance {_VARIANCES.get(release.variance, f'is of the kind {release.variance}')}, with {df}.{bound}"
+        df = "1 degree of freedom" if release.df == 1 else f"{release.df:,.10g} degrees of freedom"
+        if release.groups and release.variance in ("clusters", "replicates"):
+            df += " (a group may have fewer)"
+    note = f"The variance {_VARIANCES.get(release.variance, f'is of the kind {release.variance}')}, with {df}."
+    if release.trim_weights:
+        return f"{note} {trimming_note(release)}"
+    return f"{note} The bound on a weight is {release.max_weight:,.12g}." if release.max_weight else note
+
+
+def trimming_note(release: Release) -> str:
+    """It states the setting. Whether any weight was above the bound is confidential."""
+    effect = "makes a total too low" if release.statistic == "total" else "may bias the estimates"
+    return (
+        f"Any weight above {release.max_weight:,.12g} was trimmed to that bound, which {effect}. "
+        "The limits do not allow for it."
+    )
+
+
+def trimming_columns(release: Result) -> dict[str, object]:
+    """Columns that only a release with trimming has, so that any other is shown as it always was."""
+    return {"trim_weights": True, "max_weight": release.max_weight} if release.trim_weights else {}
 
 
 def _design_notes(releases: Sequence[Release]) -> list[str]:
@@ -122,8 +139,9 @@ def _design_notes(releases: Sequence[Release]) -> list[str]:
     for release in releases:
         names.setdefault(design_note(release), []).append(release.name or "")
     notes = [note if len(names) == 1 else f"{', '.join(each)}: {note}" for note, each in names.items() if note]
-    noisy = any(release.variance in ("clusters", "replicates") for release in releases)
-    return notes + ["The se is itself noisy. The limits allow for that, so quote them rather than the se."] * noisy
+    if any(release.variance in ("clusters", "replicates") for release in releases):
+        notes.append("The se is itself noisy. The limits allow for that, so quote them rather than the se.")
+    return notes
 
 
 def _grid(release: Release, style: Style) -> Grid:
@@ -201,5 +219,6 @@ def _records(release: Release, style: Style) -> list[dict[str, object]]:
             for way, name in zip(ways, release.cell(part), strict=True)
             if len(ways) > 1 and level != "stratum"
         }
+        | trimming_columns(release)
         for level, part, category, interval in release.rows()
     ]

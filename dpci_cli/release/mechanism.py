@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from dpci_cli.errors import InputError
 from dpci_cli.methods import METHODS, estimates_at, reliability
-from dpci_cli.methods.base import Answers, Intervals, Method, Options, totals
+from dpci_cli.methods.base import Answers, Estimates, Intervals, Method, Options, totals
 from dpci_cli.privacy.budget import epsilon_at, resolve_delta, resolve_rho, weakness
 from dpci_cli.privacy.design import Design
 from dpci_cli.privacy.weighted import WeightedDesign
@@ -19,6 +19,9 @@ from dpci_cli.survey.method import check_per_stratum, method_of, options_of
 from dpci_cli.survey.question import Question
 from dpci_cli.survey.weighting import check_public
 
+TRIMMED_TOTAL = (
+    "A total from trimmed weights is too low by whatever weight was cut off, and its interval does not allow for that."
+)
 _NO_STRATUM: dict[str, Any] = {"estimate": None, "se": None, "lower": 0.0, "upper": 1.0, "flags": ("lost", "wide")}
 _NOBODY = _NO_STRATUM | {"upper": 0.0, "flags": ("lost",)}
 _OPTIONS = {name: flag_of(name) for name in ("split", "per_stratum", "clip_strata", "categories")}
@@ -30,6 +33,7 @@ class Mechanism(NamedTuple):
     options: Options
     confidence: float
     delta: float
+    trim_weights: bool = False  # the public setting, and never whether a row was trimmed
 
     @classmethod
     def of(cls, settings: Settings, rho: Fraction | None = None) -> "Mechanism":
@@ -45,7 +49,7 @@ class Mechanism(NamedTuple):
             if getattr(options, name) and name not in method.flags:
                 able = _able(method, [each for each in METHODS.values() if name in each.flags])
                 raise InputError(f"{method.name} has no {flag}. Drop it{able and f', or use --method {able}'}.")
-        return cls(method, options, settings.confidence, resolve_delta(settings.delta))
+        return cls(method, options, settings.confidence, resolve_delta(settings.delta), settings.trim_weights)
 
     def check(self, question: Question) -> None:
         """Refuse what the method cannot answer, or could only by taking a public fact from the data."""
@@ -112,11 +116,19 @@ class Mechanism(NamedTuple):
             variance=weighted.variance.name if weighted else None,
             df=finite(weighted.df) if weighted else None,
             max_weight=weighted.max_weight if weighted else None,
-            warnings=tuple(reliability.warnings(method, design, shown, options.exact)),
+            trim_weights=self.trim_weights,
+            warnings=tuple(self.warnings(design, shown)),
             groups=parts(domains.groups) if domains else None,
             margins=parts(domains.margins) if domains else None,
             strata=by_stratum,
         )
+
+    def warnings(self, design: Design | WeightedDesign, estimates: Estimates) -> list[str]:
+        """The public warnings that go with these estimates."""
+        found = reliability.warnings(self.method, design, estimates, self.options.exact)
+        if self.trim_weights and self.options.total:
+            found.append(TRIMMED_TOTAL)
+        return found
 
 
 def _able(method: Method, others: Sequence[Method]) -> str:

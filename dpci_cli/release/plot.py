@@ -7,7 +7,7 @@ from typing import Any
 
 from matplotlib.ticker import MaxNLocator
 
-from dpci_cli.release.display import quantity, reasons, row_label, title
+from dpci_cli.release.display import quantity, reasons, row_label, title, trimming_note
 from dpci_cli.release.result import Release, Row
 from dpci_cli.report.plots import COLOURS, figure
 from dpci_cli.report.style import PLAIN, Style
@@ -118,7 +118,12 @@ def _heading(releases: Sequence[Release], style: Style) -> str:
 
 
 def _note(releases: Sequence[Release], style: Style) -> str:
-    notes = ["Squares are margins."] * any(release.margins for release in releases)
+    notes = ["Squares are margins."] if any(release.margins for release in releases) else []
+    trimmed: dict[str, list[str]] = {}
+    for release in releases:
+        if release.trim_weights:
+            trimmed.setdefault(trimming_note(release), []).append(printable(release.name or ""))
+    notes += [f"{', '.join(names)}: {note}" if len(releases) > 1 else note for note, names in trimmed.items()]
     if why := reasons(flag for release in releases for row in release.rows() for flag in row.interval.flags):
         notes.append(
             f"{'Suppressed estimates' if style.suppress else 'Hollow marks'} are too uncertain to publish ({why})."

@@ -74,6 +74,7 @@ class Result(Shown, Interval):
     variance: str | None = None  # under `weighted`: clusters, replicates, weights or design-effect
     df: float | None = None
     max_weight: float | None = None
+    trim_weights: bool = False  # whether any weight above the bound was to be capped; not whether there was one
     warnings: tuple[str, ...] = ()
     groups: tuple[Part, ...] | None = None
     margins: tuple[Part, ...] | None = None
@@ -108,7 +109,8 @@ class Result(Shown, Interval):
     def _summary(self) -> str:
         counts = [f"{len(parts):,} {name}" for name in ("categories", *_LEVELS) if (parts := getattr(self, name))]
         top = [] if self.categories else [figures(vars(self), self.confidence, self.statistic)]
-        return ", ".join([*top, *counts, f"rho {self.rho:.4g}", *self.flags])
+        trimming = [f"weights trimmed at {self.max_weight:.12g}"] if self.trim_weights else []
+        return ", ".join([*top, *counts, f"rho {self.rho:.4g}", *trimming, *self.flags])
 
     def _view(self) -> View:
         from dpci_cli.release.views import result_view
@@ -164,7 +166,7 @@ _LEVELS = {"groups": "group", "margins": "margin", "strata": "stratum"}
 _LIMITS = [each.name for each in fields(Interval)]
 _ORDER = [
     *("release_id", "name", "released_at", "wave", "method", "neighbours", "rho", "epsilon", "delta", "confidence"),
-    *("exact", "variance", "df", "max_weight", "statistic", "outcome", "where", "missing", "covers"),
+    *("exact", "variance", "df", "max_weight", "trim_weights", "statistic", "outcome", "where", "missing", "covers"),
     *_LIMITS,
     *("warnings", *_LEVELS),
 ]
@@ -172,6 +174,7 @@ _ORDER = [
 _UNSAID = dict.fromkeys(["name", "wave", "covers", "variance", "df", "max_weight", "categories", *_LEVELS]) | {
     "statistic": "proportion",
     "exact": False,
+    "trim_weights": False,
 }
 
 

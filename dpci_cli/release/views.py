@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 
-from dpci_cli.release.display import batch_report, release_report
+from dpci_cli.release.display import batch_report, release_report, trimming_columns
 from dpci_cli.release.result import Release, Result
 from dpci_cli.report.notebook import View
 from dpci_cli.report.style import NUMBERS
 from dpci_cli.report.text import Grid, percent
 
-_BEFORE, _AFTER = ("name", "level"), ("stratum", "category", *NUMBERS, "flags")
+_TRIMMING = ("trim_weights", "max_weight")
+_BEFORE, _AFTER = ("name", "level"), ("stratum", "category", *NUMBERS, "flags", *_TRIMMING)
 
 
 def result_view(result: Result) -> View:
@@ -21,6 +22,8 @@ def result_view(result: Result) -> View:
 
 def batch_view(releases: Sequence[Release]) -> View:
     records = [{"name": each.name} | record for each in releases for record in _records(each)]
+    if any(each.trim_weights for each in releases):  # pandas would fill the others' cells with NaN, which is true
+        records = [{"trim_weights": False} | record for record in records]
     return _view(records, batch_report(releases).blocks)
 
 
@@ -38,7 +41,7 @@ def _records(result: Result) -> list[dict[str, object]]:
         record |= {"stratum": part.label} if part and level == "stratum" else zip(ways, result.cell(part), strict=True)
         record |= {} if category is None else {"category": category}
         record |= {name: getattr(interval, name) for name in NUMBERS}
-        records.append(record | {"flags": " ".join(interval.flags)})
+        records.append(record | {"flags": " ".join(interval.flags)} | trimming_columns(result))
     return records
 
 

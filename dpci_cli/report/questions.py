@@ -31,6 +31,8 @@ def question_in_words(description: Mapping[str, Any], most: int | None = None) -
         parts.append((_UNLISTED if categories else _MISSING)[description["missing"]])
     if codes := get("na_value"):
         parts.append(f"missing codes {_listed(codes, most)}")
+    if get("trim_weights"):
+        parts.append(f"weights trimmed at {description['max_weight']:,.12g}")
     if get("wave") is not None:
         parts.append(f"wave {description['wave']}")
     return "; ".join(parts)

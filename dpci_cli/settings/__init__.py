@@ -2,13 +2,14 @@
 
 from dpci_cli.settings.converters import Choice, GroupList, listed_values
 from dpci_cli.settings.layers import CONFIG_NAME, CONFIG_VERSION, convert, flag_of, layered, merge, read_toml
-from dpci_cli.settings.options import FORMATS, READING, STRATA_READING, WEIGHTING, Settings
+from dpci_cli.settings.options import FORMATS, READING, REPLICATE_TYPES, STRATA_READING, WEIGHTING, Settings
 
 __all__ = [
     "CONFIG_NAME",
     "CONFIG_VERSION",
     "FORMATS",
     "READING",
+    "REPLICATE_TYPES",
     "STRATA_READING",
     "WEIGHTING",
     "Choice",

@@ -20,6 +20,12 @@ _BACKSLASHES = (
 )
 _QUOTES = "Text values need quotes, and a Windows path single ones, as in 'C:\\data\\strata.csv'."
 
+# `init` once wrote exact numbers of clusters with no mark, under this comment. It now words the comment otherwise.
+_OVER_COUNTED_CLUSTERS = re.compile(
+    r"^# The design\. The bound on a weight and the (strata with their numbers|number) of clusters must be public",
+    re.MULTILINE,
+)
+
 _CONVERTERS: dict[str, Convert] = {each.name: each.metadata["convert"] for each in fields(Settings) if each.metadata}
 # Ways to say one thing. A flag for any of them overrides them all in dpci.toml.
 _RIVALS = [
@@ -29,6 +35,7 @@ _RIVALS = [
 _SIZE_RIVALS = [
     ({"strata", "population_column", "weight_column"}, {"strata", "population_column", "weight_column", "population"}),
     ({"population"}, {"strata", "population_column", "weight_column", "stratum", "derived_populations"}),
+    ({"strata", "population_column", "population"}, {"weight_scale"}),
 ]
 _REPLICATION = {"replicates", "replicate_type", "fay", "replicate_scale"}
 _WEIGHTED_RIVALS = [
@@ -96,7 +103,8 @@ def read_toml(file: Path) -> dict[str, Any]:
     try:
         raw = file.read_bytes()
         utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        values = tomllib.loads(raw.decode("utf-16" if utf16 else "utf-8-sig"))
+        text = raw.decode("utf-16" if utf16 else "utf-8-sig")
+        values = tomllib.loads(text)
     except OSError as error:
         raise InputError(f"Cannot read {file}: {error.strerror}. Check the path.") from None
     except (UnicodeError, tomllib.TOMLDecodeError) as error:
@@ -104,4 +112,6 @@ def read_toml(file: Path) -> dict[str, Any]:
         raise InputError(f"{file} is not valid TOML in UTF-8: {error}. {fix}") from None
     if (version := values.pop("version", CONFIG_VERSION)) != CONFIG_VERSION:
         raise InputError(f"{file} has version {version!r}; this dpci reads version {CONFIG_VERSION}. Upgrade dpci.")
+    if _OVER_COUNTED_CLUSTERS.search(text):
+        values["counted_clusters"] = True
     return values

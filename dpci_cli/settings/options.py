@@ -11,6 +11,7 @@ from dpci_cli.settings.converters import Choice, Convert, GroupList
 FORMATS = ("table", "json", "csv", "markdown", "xlsx")
 READING = ("encoding", "delimiter", "decimal", "sheet", "skip", "skip_below", "value_labels", "quotes", "empty_rows")
 STRATA_READING = ("strata_encoding", "strata_sheet", "strata_skip", "strata_population")
+REPLICATE_TYPES = ("sdr", "brr", "fay", "jk1", "jk2", "jkn", "bootstrap")
 # Any of these declares a design with unequal weights.
 WEIGHTING = (
     *("max_weight", "trim_weights", "cluster", "clusters"),
@@ -70,6 +71,9 @@ class Settings:
     )
     population: str | None = _option(_DESIGN, to.as_text, "N", "The population size of one unstratified sample.")
 
+    weight_scale: float | None = _option(
+        _WEIGHTS, to.as_positive, "S", "Multiply the weights and replicates by S: 0.01 for two implied decimals."
+    )
     max_weight: float | None = _option(
         _WEIGHTS, to.as_positive, "W", "The public bound on a weight. This or any flag below selects --method weighted."
     )
@@ -85,10 +89,7 @@ class Settings:
         _WEIGHTS, to.as_text, "PREFIX", "The replicate weights: columns named by this prefix and digits."
     )
     replicate_type: str | None = _option(
-        _WEIGHTS,
-        Choice("sdr", "brr", "fay", "jk1", "jkn", "bootstrap"),
-        "TYPE",
-        "sdr, brr, fay, jk1, jkn or bootstrap.",
+        _WEIGHTS, Choice(*REPLICATE_TYPES), "TYPE", "sdr, brr, fay, jk1, jk2, jkn or bootstrap."
     )
     fay: float | None = _option(_WEIGHTS, to.as_fay, "K", "Fay's coefficient.")
     replicate_scale: float | None = _option(
@@ -215,6 +216,10 @@ class Settings:
 
     # No flag: it marks a table from dpci.toml.
     derived_populations: bool = field(default=False, metadata={"convert": to.as_switch})
+    # No flag: it marks a dpci.toml whose numbers of clusters `init` may have copied from the data.
+    counted_clusters: bool = field(default=False, metadata={"convert": to.as_switch})
+    # No flag: a warning for each flag that takes one value, and that the command line gave with two.
+    repeated_flags: tuple[str, ...] = field(default=(), metadata={"convert": to.as_texts})
     # Not an option: this call under one file of defaults alone, as stored releases may have been asked.
     unlayered: "Settings | None" = field(default=None, repr=False, compare=False)
 

@@ -17,6 +17,8 @@ def method_of(settings: Settings) -> Method:
             f"{method.name} is for stratified simple random samples, and would ignore {flag_of(given)}. "
             "Use --method weighted. If that is set in another survey's dpci.toml, run `dpci init` on this one."
         )
+    if settings.weight_scale and not settings.weight_column:
+        raise InputError("--weight-scale multiplies the weights, so it needs --weight-column. Name it, or drop this.")
     return method
 
 

@@ -4,17 +4,20 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
 from dpci_cli import limits
 from dpci_cli.errors import InputError, suggestion
-from dpci_cli.privacy.design import Ints
+from dpci_cli.privacy.design import Floats, Ints
 from dpci_cli.privacy.weighted import Clusters, DesignEffect, Replicates, Variance, WeightsAlone
 from dpci_cli.reading.values import fold, read_value
-from dpci_cli.settings import Settings, flag_of
+from dpci_cli.settings import REPLICATE_TYPES, Settings, flag_of
 from dpci_cli.survey.strata import CLUSTERS, StrataTable
 
+# The column with which `init` marks a table whose numbers of clusters are exact counts that may tell of a person.
+COUNTED_MARK = "counted_clusters"
 _NEEDS = {"clusters": "cluster", "replicates": "replicate_type", "trim_weights": "max_weight"} | dict.fromkeys(
     ("replicate_type", "fay", "replicate_scale"), "replicates"
 )
@@ -29,7 +32,9 @@ class Weighting:
     df: int | None
     cluster: str | None = None
     replicates: tuple[str, ...] = ()
-    drops_every_row: bool = False  # as a whole JK1 set does, in one replicate or another
+    scale_of_type: str | None = None  # the type of replicates, unless their scale was stated
+    weight_scale: float = 1
+    counted_clusters: bool = False  # whether the declared numbers may be exact counts that `init` copied
 
     @classmethod
     def of(cls, settings: Settings, table: StrataTable | None, columns: Sequence[str]) -> "Weighting":
@@ -49,9 +54,23 @@ class Weighting:
                 f"{table.name} declares clusters, and an interval that ignored them would be too narrow. "
                 "Name their column with --cluster."
             )
-        bound, trim = settings.max_weight, settings.trim_weights
-        whole_jackknife = settings.replicate_type == "jk1" and not settings.replicate_scale
-        return cls(settings.weight_column, bound, trim, variance, settings.df, settings.cluster, names, whole_jackknife)
+        return cls(
+            settings.weight_column,
+            settings.max_weight,
+            settings.trim_weights,
+            variance,
+            settings.df,
+            settings.cluster,
+            names,
+            scale_of_type=None if settings.replicate_scale else settings.replicate_type,
+            weight_scale=settings.weight_scale or 1,
+            counted_clusters=settings.counted_clusters,
+        )
+
+    @property
+    def drops_every_row(self) -> bool:
+        """As a whole JK1 set does, in one replicate or another."""
+        return self.scale_of_type == "jk1"
 
     @property
     def varied(self) -> list[str]:
@@ -82,6 +101,15 @@ class Weighting:
         return float((variance.sizes - 1).sum())
 
 
+def scaled(weights: Floats, scale: float) -> Floats:
+    """Under --weight-scale. 0.01 is not exact in binary, so this divides by 100, as moving the point would."""
+    if scale == 1:
+        return weights
+    ratio = Fraction(repr(scale))
+    with np.errstate(over="ignore"):
+        return weights * float(ratio.numerator) / float(ratio.denominator)
+
+
 def check_declaration(settings: Settings) -> None:
     if settings.weight_column is None:
         raise InputError("The method weighted needs the column of sampling weights. Name it with --weight-column.")
@@ -91,7 +119,7 @@ def check_declaration(settings: Settings) -> None:
         raise InputError(f"{' and '.join(map(flag_of, given))} each say how to find the variance. Keep one.")
     for name, needed in _NEEDS.items():
         if getattr(settings, name) and not getattr(settings, needed):
-            kinds = ": sdr, brr, fay, jk1, jkn or bootstrap" if needed == "replicate_type" else ""
+            kinds = f": one of {', '.join(REPLICATE_TYPES)}" if needed == "replicate_type" else ""
             raise InputError(f"{flag_of(name)} needs {flag_of(needed)}{kinds}. The survey's documentation gives it.")
     if settings.fay is not None and settings.replicate_type != "fay":
         raise InputError("--fay belongs to --replicate-type fay. Drop one of them.")
@@ -99,7 +127,8 @@ def check_declaration(settings: Settings) -> None:
         raise InputError("--replicate-type fay needs Fay's coefficient, such as --fay 0.5.")
     if settings.replicate_type == "jkn" and not settings.replicate_scale:
         raise InputError(
-            "--replicate-type jkn needs --replicate-scale, which is (m - 1) / m for m clusters a stratum: 0.5 for 2."
+            "--replicate-type jkn needs --replicate-scale, which is (m - 1) / m for m clusters a stratum, each with "
+            "its own replicate. With just one replicate for each pair of clusters, use jk2, whose scale is 1."
         )
 
 
@@ -113,7 +142,14 @@ def check_public(settings: Settings, table: StrataTable | None) -> None:
     if settings.cluster and declared_clusters(settings, table) is None:
         raise InputError(
             "A release needs the public number of clusters: --clusters N for an unstratified sample, or else a "
-            f"column `{CLUSTERS}` in the strata table (--strata). `dpci init` writes them."
+            f"column `{CLUSTERS}` in the strata table (--strata). Take it from the survey's documentation; "
+            "`dpci init` writes it only where that tells nothing of one person."
+        )
+    if settings.cluster and table and table.find(COUNTED_MARK):
+        raise InputError(
+            f"The numbers of clusters in {table.name} were counted in the data, where one person can change them, so "
+            "a release would tell whether that person took part. Replace them with the numbers that were selected "
+            f"or published, and then remove the column {COUNTED_MARK}."
         )
 
 
@@ -177,6 +213,7 @@ def _scale(settings: Settings, count: int) -> float:
         "brr": 1 / count,
         "fay": 1 / count / (1 - (settings.fay or 0)) ** 2,
         "jk1": (count - 1) / count,
+        "jk2": 1.0,
         "bootstrap": 1 / (count - 1),
     }
     return settings.replicate_scale or scales[settings.replicate_type or ""]

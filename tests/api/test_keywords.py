@@ -21,7 +21,7 @@ class Frame:
 
 one: dpci_cli.Release = dpci_cli.interval(["a.csv"], rho=0.1, by=["a", "b"], groups={"a": [1, 2], "b": ["x"]})
 two: dpci_cli.Preview = dpci_cli.interval(Frame(), rho="1/152", strata=Frame(), ledger=Path("l"), dry_run=True)
-dpci_cli.inspect("a.csv", missing="exclude", na_value=[-99, "x"], categories="labels", confidence=95, wave=1)  # bad
+dpci_cli.inspect("a.csv", missing="exclude", na_value=[-99, "x"], categories="labels", confidence=95, split=1)  # bad
 dpci_cli.inspect("a.csv", missing="exclude", na_value=[-99, "x"], categories="labels", confidence=95)
 dpci_cli.compare(one, dpci_cli.publish("b.toml", rho=Fraction(1, 3))["x"], groups=["a", "b"], category=1)
 dpci_cli.simulate(strata="s.csv", p=0.1, rho=[0.01, 0.1], method="joint")

@@ -38,7 +38,7 @@ def test_init_leads_to_a_release(dpci, sample):
 
 
 def test_init_counts_unstratified_clusters(dpci):
-    write("d.csv", "w,c,y\n3,a,1\n11.5,b,0\n2,c,1\n")
+    write("d.csv", "w,c,y\n" + "3,a,1\n11.5,b,0\n2,c,1\n" * 2)
     dpci("init", "d.csv", "--weight-column", "w", "--cluster", "c")
     config = tomllib.loads(Path("dpci.toml").read_text())
     assert (config["clusters"], config["max-weight"], Path("d.strata.csv").exists()) == (3, 12, False)
@@ -78,7 +78,7 @@ BAD = [
     ("w,y\n2,1\n", ("--weight-column", "w", "--method", "weighted"), "--max-weight"),
     ("w,y\n2,1\n", (*PLAIN, "--method", "joint"), "would ignore --max-weight"),
     ("w,y\n2,1\n3,0\n", ("--weight-column", "w"), "--method weighted"),
-    ("w,c,y\n2,a,1\n2,b,0\n0,SECRET,1\n", CLUSTERED, "more clusters than declared"),
+    ("w,c,y\n2,a,1\n2,b,0\n1,SECRET,1\n", CLUSTERED, "more clusters than declared"),
     ("w,c,y\n2,a,1\n2,,0\n", CLUSTERED, "no cluster"),
     ("w,c,y\n2,a,1\n2,b,0\n", (*PLAIN, "--cluster", "c"), "public number of clusters"),
     ("w,c,y\n2,a,1\n", (*PLAIN, "--cluster", "c", "--clusters", "1"), "degrees of freedom"),
