@@ -147,6 +147,8 @@ class MemoryReader(Reader):
     def _column(self, position: int, rows: Array | None = None) -> pa.Array | pa.ChunkedArray:
         if isinstance(self._table, pa.Table):
             column = self._table.column(position)
+            if pa.types.is_dictionary(column.type) and column.type.value_type == pa.string_view():
+                return _decoded(column, rows)
             if rows is not None and column.type in (pa.string_view(), pa.binary_view()):  # which Arrow cannot take from
                 column = column.cast(pa.large_string() if column.type == pa.string_view() else pa.large_binary())
             return column if rows is None else take(column, rows)
@@ -159,6 +161,18 @@ class MemoryReader(Reader):
         return pa.array(
             [None if absent else cell_text(cell, self.notation.decimal) for cell, absent in cells], pa.string()
         )
+
+
+def _decoded(column: pa.ChunkedArray, rows: Array | None) -> pa.ChunkedArray:
+    """A Categorical or Enum of Polars as plain text. Arrow can compute next to nothing on its own type."""
+    chunks, start = [], 0
+    for chunk in column.chunks:
+        indices = chunk.indices
+        if rows is not None:  # they are in order
+            indices = take(indices, rows[(rows >= start) & (rows < start + len(chunk))] - start)
+        chunks.append(chunk.dictionary.cast(pa.large_string()).take(indices))
+        start += len(chunk)
+    return pa.chunked_array(chunks, pa.large_string())
 
 
 def _is_pandas(table: object) -> bool:

@@ -1,5 +1,6 @@
 """Stata's dates and times: counts of periods since 1960, marked only by a display format."""
 
+from bisect import bisect_right
 from datetime import date, datetime, timedelta
 from typing import Any
 
@@ -7,6 +8,14 @@ _DAYS = ("%td", "%d", "%tdD_m_Y", "%tdCCYY-NN-DD")
 _CLOCKS = ("%tcHH:MM:SS", "%tcHH:MM")
 _MONTHS = {"%tm": 1, "%tq": 3, "%th": 6}
 PLAIN_FORMATS = (*_DAYS, *_CLOCKS, "%tc", "%tC")  # read as dates; with any other format a date keeps its number too
+_EPOCH = datetime(1960, 1, 1)
+# The years in which June, and those in which December, ended with a leap second.
+_LEAP_JUNES = (1972, 1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997, 2012, 2015)
+_LEAP_DECEMBERS = (*range(1972, 1980), 1987, 1989, 1990, 1995, 1998, 2005, 2008, 2016)
+_AFTER_LEAPS = sorted(
+    [*(datetime(year, 7, 1) for year in _LEAP_JUNES), *(datetime(year + 1, 1, 1) for year in _LEAP_DECEMBERS)]
+)
+_LEAP_STARTS = [(after - _EPOCH).total_seconds() + earlier for earlier, after in enumerate(_AFTER_LEAPS)]  # in %tC
 
 
 def is_date(display: str) -> bool:
@@ -20,7 +29,9 @@ def date_text(number: object, display: str) -> str | None:
     try:
         if unit not in ("%tc", "%tC"):
             return _first_day(int(number), unit).isoformat()
-        moment = datetime(1960, 1, 1) + timedelta(milliseconds=number)
+        # %tC counts leap seconds. One of them reads as the second before it, and so stays in its own day.
+        leaps = bisect_right(_LEAP_STARTS, number / 1000) if unit == "%tC" else 0
+        moment = _EPOCH + timedelta(milliseconds=number, seconds=-leaps)
     except (OverflowError, ValueError):
         return str(number)
     text = moment.isoformat(" ", "microseconds")  # as Arrow spells the times of other formats
@@ -41,7 +52,7 @@ class DateLabels(dict[Any, str]):
 
     def __init__(self, display: str) -> None:
         super().__init__()
-        self._display = display
+        self.display = display
 
     def get(self, number: object, default: Any = None) -> Any:
-        return date_text(number, self._display) or default
+        return date_text(number, self.display) or default
