@@ -13,11 +13,12 @@ import numpy as np
 import pyarrow as pa
 
 from dpci_cli import limits
-from dpci_cli.conditions.findings import Findings
+from dpci_cli.conditions.findings import MOST_CELLS, Findings
 from dpci_cli.conditions.labels import check_order
 from dpci_cli.conditions.long_numbers import check_digits, settle_ties
 from dpci_cli.conditions.matching import is_code, is_literal, nearly, read_literal
-from dpci_cli.conditions.syntax import Compare, Condition, IsMissing, Joined, Literal, Not, OneOf, YesNo
+from dpci_cli.conditions.multiple_choice import answers_in, has_word, lists
+from dpci_cli.conditions.syntax import Compare, Condition, Contains, IsMissing, Joined, Literal, Not, OneOf, YesNo
 from dpci_cli.errors import InputError
 from dpci_cli.reading.column import Array, Coded, Column, cast, filled, is_numeric, is_text, take, to_numpy
 from dpci_cli.reading.moments import Moment, read_moment
@@ -25,6 +26,7 @@ from dpci_cli.reading.values import (
     INVALID,
     MISSING,
     NO,
+    SAS_ZERO,
     YES,
     Matcher,
     Value,
@@ -110,6 +112,8 @@ class Evaluator:
                 return self._classify(
                     condition, name, batch[name], partial(self._among, condition, batch[name]), np.uint8
                 )
+            case Contains(name):
+                return self._classify(condition, name, batch[name], partial(self._lists_answer, condition), np.uint8)
 
     def positions(self, matcher: Matcher, name: str, column: Column) -> Coded:
         """Each row's place in the list. One past the end is unlisted, and two past is missing."""
@@ -122,7 +126,10 @@ class Evaluator:
                 self.findings.note_guess(name, matcher.accented, found is not None)
             if found is None and (meant := matcher.nearest(value)):
                 self.findings.near_misses.add((name, Literal(meant)))
-            return unlisted + self._is_missing(name, value) if found is None else found
+            if found is None:
+                found = unlisted + self._is_missing(name, value)
+            self.findings.note_cell(name, value, found == unlisted)
+            return found
 
         if unlisted <= MANY or column.labels:
             return self._classify(matcher, name, column, place, np.int32)
@@ -165,6 +172,8 @@ class Evaluator:
             numbers = self._parse(name, column)
         else:
             numbers = self._number_by_number(name, column)
+        if numbers.dtype == np.float64:
+            numbers = _with_true_zeros(numbers)
         with np.errstate(over="ignore"):
             for code in codes:
                 numbers = np.where(numbers == code, np.nan, numbers)
@@ -187,6 +196,9 @@ class Evaluator:
         texts = take(column.array, np.flatnonzero(is_sure))
         if not notation.decimal:
             marks.update(sign for sign in ".," if to_numpy(pc.match_substring(texts, sign)).any())
+        if "," in marks and name not in self.findings.cells:  # 1,3 may be two answers
+            for cell in column.with_array(column.array.slice(0, MOST_CELLS)).cells():
+                self.findings.note_cell(name, column.value(cell))
         numbers = np.empty(len(is_sure))
         numbers[is_sure] = to_numpy(pc.replace_substring(texts, ",", ".").cast(pa.float64()))
         others = column.with_array(take(column.array, np.flatnonzero(~is_sure)))
@@ -196,6 +208,7 @@ class Evaluator:
     def _number_by_number(self, name: str, column: Column) -> Array:
         def number(value: Value) -> float:
             self.findings.marks[name].add(value.mark)
+            self.findings.note_cell(name, value)
             if self._is_missing(name, value):
                 return np.nan
             if value.number is None:  # Arrow takes any number of digits, so a short batch must too
@@ -243,6 +256,7 @@ class Evaluator:
 
     def _truth(self, test: YesNo, column: Column, value: Value) -> int:
         state = MISSING if self._is_missing(test.column, value) else value.truth
+        self.findings.note_cell(test.column, value)
         if state == INVALID:
             self.findings.unreadable.add(test)
             for label in column.labels.values():
@@ -254,6 +268,7 @@ class Evaluator:
         if value.text is None or self._is_declared_missing(test.column, value):
             return MISSING
         self.findings.marks[test.column].add(value.mark)
+        self.findings.note_cell(test.column, value)
         state = MISSING if value.is_blank else NO
         if state == NO and len(seen := self.findings.seen[test.column]) < 3:
             seen.add(value.loose)
@@ -276,6 +291,27 @@ class Evaluator:
             self.findings.wordy.add(test.column)
         return state
 
+    def _lists_answer(self, test: Contains, value: Value) -> int:
+        name, literal = test.column, test.literal
+        if self._is_missing(name, value):
+            return MISSING
+        self.findings.note_cell(name, value)
+        answers = answers_in(value.text or "")
+        # 1,000 is the number 1 under a decimal comma, but here a comma separates answers.
+        is_whole = "," not in (value.text or "") and any(is_literal(each, literal) for each in value.readings)
+        found = is_whole or lists(answers, literal)
+        if found:
+            self.findings.matched[name, literal].add(literal.text)
+        elif any(nearly(read_value(item), read_literal(literal.text)) for item in answers.items):
+            self.findings.near_misses.add((name, literal))
+        if not is_whole and has_word(value, literal):
+            self.findings.among_words.add((name, literal, found))
+        if len(seen := self.findings.seen[name]) < 3:
+            seen.add(value.loose)
+        if value.undecodable:
+            self.findings.note_guess(name, [literal.text], found)
+        return YES if found else NO
+
     def _classify(
         self,
         purpose: Hashable,
@@ -285,13 +321,21 @@ class Evaluator:
         dtype: type[np.generic],
         remember: int = limits.DISTINCT_VALUES,
     ) -> Coded:
-        known = self._known[purpose, column.notation, tuple(column.labels.items()), column.array.type]
+        self.findings.labellings[name].add(column.labelling)
+        known = self._known[purpose, column.meaning]
         if len(known) > remember:
             known.clear()
         for raw in column.distinct:
             if raw not in known:
                 known[raw] = rule(column.value(raw))
         return Coded(column.encoded[0], np.array([known[raw] for raw in column.distinct], dtype))
+
+
+def _with_true_zeros(numbers: Array) -> Array:
+    low, high = SAS_ZERO
+    if np.count_nonzero(numbers > low) == np.count_nonzero(numbers >= high):
+        return numbers
+    return np.where((numbers > low) & (numbers < high), 0, numbers)
 
 
 def _with_gaps(answers: Array, sides: Sequence[Array]) -> Array:

@@ -1,6 +1,7 @@
 """The condition language. Text is parsed into a small tree and never evaluated as code."""
 
 import re
+import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, NoReturn
@@ -31,6 +32,18 @@ class OneOf:
 
 
 @dataclass(frozen=True)
+class Contains:
+    """The cell lists this answer, alone or among others."""
+
+    column: str
+    literal: Literal
+
+    @property
+    def literals(self) -> tuple[Literal, ...]:
+        return (self.literal,)
+
+
+@dataclass(frozen=True)
 class Compare:
     column: str
     operator: str
@@ -53,7 +66,7 @@ class Joined:
     parts: tuple["Condition", ...]
 
 
-Leaf = YesNo | OneOf | Compare | IsMissing
+Leaf = YesNo | OneOf | Contains | Compare | IsMissing
 Condition = Leaf | Not | Joined
 
 
@@ -95,10 +108,17 @@ def spell(condition: Condition) -> str:
         case OneOf(column, literals):
             texts = [_literal(literal) for literal in literals]
             return _name(column) + (f" == {texts[0]}" if len(texts) == 1 else f" in ({', '.join(texts)})")
+        case Contains(column, literal):
+            return f"{_name(column)} contains {_literal(literal)}"
         case Not(part):
             return f"not ({spell(part)})"
         case Joined(word, parts):
             return f" {word} ".join(f"({spell(p)})" if isinstance(p, Joined) else spell(p) for p in parts)
+
+
+def for_shell(condition: str) -> str:
+    """As a shell takes it: between double quotes, backticks would run a command."""
+    return shlex.quote(condition) if re.search(r'[`"$]', condition) else f'"{condition}"'
 
 
 def _name(column: str) -> str:
@@ -114,6 +134,7 @@ _TOKEN = re.compile(
     r"""\s*(?:(?P<text>"[^"]*"|'[^']*')|(?P<name>`[^`]+`)|(?P<sign>%in%|[=!<>]=|<>|&&?|\|\|?|[=<>!(),])"""
     r"""|(?P<word>[^\s"'`=!<>(),&|][^\s"`=!<>(),&|]*))"""
 )
+_COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 _SAME = {"&": "and", "&&": "and", "|": "or", "||": "or", "!": "not", "=": "==", "<>": "!=", "%in%": "in"}
 
 
@@ -194,8 +215,12 @@ class _Parser:
             return OneOf(column, self.literals())
         if self.take("not", "in"):
             return Not(OneOf(column, self.literals()))
+        if self.take("contains"):
+            return Contains(column, self.literal(("and", "or")))
+        if self.take("not", "contains"):
+            return Not(Contains(column, self.literal(("and", "or"))))
         operator = self.peek()
-        if operator not in ("==", "!=", "<", "<=", ">", ">="):
+        if operator not in _COMPARISONS:
             return YesNo(column)
         self.at += 1
         if self.kind() == "name":
@@ -212,7 +237,15 @@ class _Parser:
         return Compare(column, operator, literal.text if number is None else float(number))
 
     def column(self) -> str:
-        return self.quoted() if self.kind() == "name" else self.words(("and", "or", "in", "not", "is"), "column")
+        if self.kind() == "name":
+            return self.quoted()
+        start, stops = self.at, ("and", "or", "in", "not", "is")
+        name = self.words(stops, "column")
+        lacks_value = self.peek(-1) == "contains" and self.kind() != "text"
+        if lacks_value or self.peek() in (*_COMPARISONS, "in", "not", "is"):
+            return name  # as in `meal contains nuts == yes`, where that word is part of the name
+        self.at = start
+        return self.words((*stops, "contains"), "column")
 
     def literal(self, stops: tuple[str, ...]) -> Literal:
         return Literal(self.quoted(), True) if self.kind() == "text" else Literal(self.words(stops, "value"))

@@ -9,7 +9,10 @@ import numpy as np
 
 from dpci_cli import limits
 from dpci_cli.conditions.findings import Findings
-from dpci_cli.conditions.syntax import Compare, Condition, OneOf, YesNo, columns_of, leaves, spell
+from dpci_cli.conditions.multiple_choice import likely_lists
+from dpci_cli.conditions.syntax import Compare, Condition, Contains, OneOf, YesNo, columns_of, for_shell, leaves, spell
+from dpci_cli.counting import list_checks
+from dpci_cli.counting.codings import coding_doubts
 from dpci_cli.counting.found_table import NOT_STRATIFIED
 from dpci_cli.counting.keys import FoundKeys
 from dpci_cli.counting.scan import Dataset
@@ -46,6 +49,7 @@ def reading_problems(question: Question, tally: Tally, data: Dataset) -> Iterato
             f"'{name}' holds numbers like 1.234 or 1,234, which read in two ways. "
             "Say which is the decimal mark: --decimal . or --decimal ,"
         )
+    yield from (doubt.message for doubt in coding_doubts(tally.job, question.on_strata, findings) if doubt.is_certain)
     keys = " and ".join(f"'{name}'" for name in tally.keys.names)
     if tally.cells[0].any() and question.table:
         yield (
@@ -67,7 +71,7 @@ def reading_problems(question: Question, tally: Tally, data: Dataset) -> Iterato
 def _encoding_advice(question: Question, tally: Tally, name: str) -> str:
     """Names a code page that can spell the public text with which the column is compared."""
     job = tally.job
-    tests = [leaf for each in job.conditions for leaf in leaves(each) if isinstance(leaf, OneOf)]
+    tests = [leaf for each in job.conditions for leaf in leaves(each) if isinstance(leaf, OneOf | Contains)]
     sought = [literal.text for test in tests if test.column == name for literal in test.literals]
     for listed in (job.outcome, *job.by):
         sought += listed.matcher.texts if isinstance(listed, Listed) and listed.column == name else []
@@ -150,6 +154,7 @@ def value_problems(question: Question, tally: Tally, cells: Ints) -> Iterator[st
             f"Some rows of '{outcome.column}' hold a value that --categories does not list. List it, use --missing "
             f"exclude to leave those rows out, or --missing no to show them as {OTHER}. {SHOWS}"
         )
+        yield from list_checks.unlisted(findings, [outcome.column])
     elif outcome and not isinstance(outcome, Listed) and counted[..., ODD_ANSWER].any():
         yield from _unreadable(findings, [outcome], "--outcome")
     if job.slots > 1 and cells[:, UNREADABLE].any():
@@ -163,16 +168,18 @@ def value_problems(question: Question, tally: Tally, cells: Ints) -> Iterator[st
 
 def _unreadable(findings: Findings, conditions: list[Condition], flag: str) -> Iterator[str]:
     for leaf in dict.fromkeys(leaf for each in conditions for leaf in leaves(each) if leaf in findings.unreadable):
-        if isinstance(leaf, YesNo) and (label := findings.yes_labels.get(leaf.column)):
+        if likely_lists(findings.cells[leaf.column]):
+            yield f"{list_checks.unreadable(leaf.column, flag)} {SHOWS}"
+        elif isinstance(leaf, YesNo) and (label := findings.yes_labels.get(leaf.column)):
             yield (
                 f"'{leaf.column}' has codes or labels that are not plainly yes and no, as when 1 is labelled No. "
-                f"Name the answer by its label: {flag} {_typed(f'{spell(leaf)} == {label}')}. Declare any missing "
+                f"Name the answer by its label: {flag} {for_shell(f'{spell(leaf)} == {label}')}. Declare any missing "
                 f"code with --na-value. {SHOWS}"
             )
         elif isinstance(leaf, YesNo):
             yield (
                 f"'{leaf.column}' is not a yes/no column (0/1, true/false, yes/no or Y/N), and other codings such "
-                f"as 1/2 are never guessed. Give a condition, {flag} {_typed(f'{spell(leaf)} == VALUE')}, with the "
+                f"as 1/2 are never guessed. Give a condition, {flag} {for_shell(f'{spell(leaf)} == VALUE')}, with the "
                 f"value that your codebook gives for yes, or declare a missing code with --na-value. {SHOWS}"
             )
         else:
@@ -187,11 +194,6 @@ def _unreadable(findings: Findings, conditions: list[Condition], flag: str) -> I
             )
 
 
-def _typed(condition: str) -> str:
-    """As a shell takes it: between double quotes, backticks would run a command."""
-    return shlex.quote(condition) if "`" in condition else f'"{condition}"'
-
-
 def _names(*parts: Listed | Condition | None) -> str:
     return " or ".join(f"'{name}'" for name in columns_in(*parts))
 
@@ -203,11 +205,19 @@ def slips(conditions: list[Condition], findings: Findings) -> Iterator[str]:
             f"Some values of '{column}' differ from '{text}' only in case, spacing or punctuation, and do not "
             "match it. Correct them, or list each spelling."
         )
-    for leaf in (leaf for each in conditions for leaf in leaves(each) if isinstance(leaf, OneOf)):
+    for leaf in (leaf for each in conditions for leaf in leaves(each) if isinstance(leaf, OneOf | Contains)):
         for literal in leaf.literals:
             found = findings.matched.get((leaf.column, literal)) or (leaf.column, literal) in findings.near_misses
             if not found and not _is_ordinary_absence(literal.text, findings.seen[leaf.column]):
                 yield f"'{literal.text}' matches no row of '{leaf.column}'. Check its spelling."
+    yield from list_checks.slips(conditions, findings)
+
+
+def tally_slips(tally: Tally) -> Iterator[str]:
+    """The likely slips that the pass over the data shows. A release goes on in spite of them, even with no rows."""
+    if not tally.cells.any():
+        yield "The data has a header but no rows. Check that the export or the download finished."
+    yield from slips(tally.job.conditions, tally.evaluator.findings)
 
 
 def gaps(question: Question, job: TallyJob, domains: Domains, cells: Ints) -> Iterator[str]:
@@ -259,12 +269,15 @@ def uneven_weights(tally: object) -> Iterator[str]:
 
 def cautions(question: Question, tally: Tally, table: StrataTable, data_columns: list[str]) -> Iterator[str]:
     """Warnings for the operator. They change neither the output nor the exit status."""
-    job = tally.job
+    job, findings = tally.job, tally.evaluator.findings
     yield from table.notes
-    for (column, literal), spellings in tally.evaluator.findings.matched.items():
+    doubts = coding_doubts(job, question.on_strata, findings)
+    yield from (doubt.message for doubt in doubts if not doubt.is_certain)
+    yield from list_checks.cautions(findings)
+    for (column, literal), spellings in findings.matched.items():
         if len(spellings) > 1:
             yield f"'{literal.text}' matches several spellings in '{column}'. Put it in quotes to match just one."
-    for column in sorted(tally.evaluator.findings.wordy):
+    for column in sorted(name for name in findings.wordy if not likely_lists(findings.cells[name])):
         yield f"'{column}' holds text beside numbers, and that counts as no match. If it means missing, add --na-value."
     if job.slots > 1 and tally.cells[1:, UNKNOWN].any():
         hint = " --na-value COLUMN=CODE keeps a code to one column." if job.na_values else ""

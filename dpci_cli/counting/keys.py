@@ -20,7 +20,7 @@ class ListedKeys:
     def __init__(self, table: StrataTable, names: Sequence[str]) -> None:
         self.names, self.size = tuple(names), len(table)
         self.has_sample_sizes = table.sample is not None
-        self._matchers: list[Matcher] = []
+        self.matchers: list[Matcher] = []
         self._levels: list[Array] = []  # the sorted combinations of the first two, three, ... columns
         combined = np.zeros(len(table), np.int64)
         for name in names:
@@ -34,12 +34,12 @@ class ListedKeys:
             matcher = Matcher(list(dict.fromkeys(texts)), table.labels.get(name))
             unique = len(matcher.texts) == len(texts)
             places = np.arange(len(texts)) if unique else np.array([matcher.exact[text] for text in texts])
-            if self._matchers:
+            if self.matchers:
                 level, combined = np.unique(combined * (len(matcher.texts) + 2) + places, return_inverse=True)
                 self._levels.append(level)
             else:
                 combined = places
-            self._matchers.append(matcher)
+            self.matchers.append(matcher)
         if repeated := np.flatnonzero(np.bincount(combined)[combined] > 1).tolist():
             raise InputError(_repeated(table, names, repeated))
         self._codes = np.zeros(len(table) + 2, np.int64)
@@ -48,9 +48,9 @@ class ListedKeys:
     def codes(self, batch: Batch, evaluator: Evaluator, rows: int) -> Coded:
         if not self.names:
             return Coded(np.zeros(rows, np.uint8), np.ones(1, np.int64))
-        parts = [evaluator.positions(m, name, batch[name]) for m, name in zip(self._matchers, self.names, strict=True)]
+        parts = [evaluator.positions(m, name, batch[name]) for m, name in zip(self.matchers, self.names, strict=True)]
         combined = parts[0]
-        for level, matcher, part in zip(self._levels, self._matchers[1:], parts[1:], strict=True):
+        for level, matcher, part in zip(self._levels, self.matchers[1:], parts[1:], strict=True):
             both = combined.paired(part, len(matcher.texts) + 2)
             wanted = both.indices if both.codes is None else both.codes
             place = np.searchsorted(level, wanted).clip(max=len(level) - 1)
@@ -91,6 +91,8 @@ class FoundKeys:
         return len(self.codes_by_key)
 
     def codes(self, batch: Batch, evaluator: Evaluator, rows: int) -> Coded:
+        for name in self.names:
+            evaluator.findings.labellings[name].add(batch[name].labelling)
         sized = self.size_column is not None and not self.size_varies
         combined, width = np.zeros(rows, np.int64), 1
         for name in (*self.names, *([self.size_column] if self.size_column and sized else [])):

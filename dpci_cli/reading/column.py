@@ -5,7 +5,7 @@ of a small release, so buffers are read directly.
 """
 
 import importlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import pairwise
@@ -17,9 +17,11 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from dpci_cli.errors import InputError
+from dpci_cli.reading.stata_dates import DateLabels
 from dpci_cli.reading.values import Notation, Value, read_value
 
 Array = NDArray[Any]
+Labelling = tuple[tuple[Any, str], ...]  # a column's codes, each with its label
 SMALL_RANGE = 256  # integers from 0 to below this serve as their own dictionary indices
 FEW_PAIRS = 2**16 - 1
 
@@ -135,6 +137,16 @@ class Column:
 
     def with_array(self, array: pa.Array) -> "Column":
         return Column(array, self.notation, self.labels)
+
+    @property
+    def labelling(self) -> Labelling:
+        return tuple(self.labels.items())
+
+    @property
+    def meaning(self) -> Hashable:
+        """Equal for columns, of any files, in which equal cells have equal values."""
+        dates = self.labels.display if isinstance(self.labels, DateLabels) else None
+        return self.notation, self.labelling, dates, self.array.type
 
     @property
     def encoded(self) -> tuple[Array, Sequence[object] | pa.Array]:

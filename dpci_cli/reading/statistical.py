@@ -6,7 +6,7 @@ import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 from typing import IO, Any
 
 import numpy as np
@@ -94,20 +94,29 @@ class StatisticalReader(Reader):
         self._names = self._metadata.column_names
 
     def categories(self, position: int) -> list[tuple[str, str]]:
+        labels = self._answer_labels(position)
+        return [
+            (read_value(code).text or "", clean(labels[code]))
+            for code in sorted(labels)
+            if not read_value(code).is_blank
+        ]
+
+    def _answer_labels(self, position: int) -> dict[Any, str]:
+        """A column's labels, less those of its missing codes."""
         labels, name = self._labels.get(position, {}), self._names[position]
-        missing = []
-        if labels and self._kind == "sav":
-            missing = self._read(metadataonly=True, user_missing=True)[1].missing_ranges.get(name, [])
+        missing = self._missing_ranges.get(name, []) if labels and self._kind == "sav" else []
         # In a column of numbers, a code that is a letter is one of the missing values .a to .z.
         is_text = self._metadata.readstat_variable_types[name] == "string"
-        codes = [
-            code
-            for code in labels
+        return {
+            code: label
+            for code, label in labels.items()
             if isinstance(code, str) == is_text
-            and not read_value(code).is_blank
             and not any(self._text(span["lo"]) <= code <= self._text(span["hi"]) for span in missing)
-        ]
-        return [(read_value(code).text or "", clean(labels[code])) for code in sorted(codes)]
+        }
+
+    @cached_property
+    def _missing_ranges(self) -> dict[str, list[dict[str, Any]]]:
+        return dict(self._read(metadataonly=True, user_missing=True)[1].missing_ranges)
 
     def _read(self, positions: Sequence[int] | None = None, **options: object) -> tuple[dict[str, Any], Any]:
         """Where a stray byte stops ReadStat, bytes are fetched as Latin-1 and decoded cell by cell."""
@@ -190,6 +199,8 @@ class StatisticalReader(Reader):
                     f"In {self.name}, some labels of '{self.columns[position]}' are the codes of other values. "
                     "Say which to read: --value-labels codes or --value-labels labels."
                 )
+        # A missing code arrives as a null, so it does not matter if another file has a different one.
+        self.labels = {**self.labels} | {at: self._answer_labels(at) for at in positions if self.labels.get(at)}
         offset, most = 0, batch_rows(BATCH_ROWS, len(positions))
         kinds = [self._metadata.readstat_variable_types[name] for name in self._names]
         is_checked = self.holds_people and self._declared_below != 0

@@ -15,6 +15,9 @@ from dpci_cli.reading.encodings import western
 
 NO, YES, MISSING, INVALID = range(4)  # the states of an outcome or a condition
 
+# pandas reads the zero of a SAS transport file as 16 ** -65, which other programs then round to as few as three digits.
+SAS_ZERO = (5.39e-79, 5.41e-79)
+
 _MISSING_WORDS = frozenset({"", ".", "na", "n/a", "nan", "null", "<na>", "\\n"}).union(
     ["#n/a", "#null!", "#div/0!", "#value!", "#ref!", "#name?", "#num!"],  # a spreadsheet's errors
     [f".{letter}" for letter in string.ascii_lowercase],  # Stata's and SAS's special missing values
@@ -112,11 +115,18 @@ def read_number(text: str, mark: str) -> Decimal | None:
 
 
 def read_value(raw: object, notation: Notation | None = None, label: str | None = None) -> Value:
+    value = _as_written(raw, notation, label)
+    if value.number and SAS_ZERO[0] < float(value.number) < SAS_ZERO[1]:
+        return Value("0", Decimal(0), label, value.mark)
+    return value
+
+
+def _as_written(raw: object, notation: Notation | None, label: str | None) -> Value:
     if isinstance(raw, bytes):
         try:
-            return read_value(raw.decode(), notation, label)
+            return _as_written(raw.decode(), notation, label)
         except UnicodeDecodeError:
-            return replace(read_value(western(raw), notation, label), undecodable=True)
+            return replace(_as_written(western(raw), notation, label), undecodable=True)
     if raw is None or raw != raw:
         return Value(None)
     if isinstance(raw, bool):
@@ -205,6 +215,8 @@ class Matcher:
         return self._stems.get(stem(value.text)) if value.number is None and stem(value.text) else None
 
     def find(self, value: Value) -> int | None:
+        if value.label and self.labels and (own := self._labelled.get(read_value(value.label).loose)) is not None:
+            return own  # the list has one file's codes, and this cell's file may have others
         by_code = self._spelled(value)
         by_label = self._spelled(read_value(value.label)) if value.label else None
         if by_code is None and by_label is None:
