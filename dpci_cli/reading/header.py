@@ -1,46 +1,21 @@
 """Finds the header of delimited text, and with it the separator."""
 
-import csv
-import io
 import re
+from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
-from typing import NamedTuple
 
 from dpci_cli import limits
 from dpci_cli.errors import InputError
 from dpci_cli.reading import row_names
 from dpci_cli.reading.base import MOST_LABEL_ROWS, ReadOptions
-from dpci_cli.reading.encodings import decoded
+from dpci_cli.reading.lines import Line, split_rows
 from dpci_cli.reading.records import Records, too_long
 from dpci_cli.reading.streams import Stream
 from dpci_cli.reading.titles import table_header, with_upper_names
 
 DELIMITERS = ",;\t|"
-
-
-class Line(NamedTuple):
-    delimiter: str
-    raw: list[str]  # bytes that are not UTF-8 are escaped
-    number: int
-    start: int
-    end: int
-    # Of a public table's header:
-    is_joined: bool = False  # whether some names come from a line above
-    above: tuple[str, ...] = ()  # the cells of the titles
-    below: tuple["Line", ...] = ()  # the first rows
-
-    @property
-    def cells(self) -> list[str]:
-        return [cell if cell.isascii() else decoded(cell.encode(errors="surrogateescape")) for cell in self.raw]
-
-
-def split_rows(text: bytes, delimiter: str, quoting: bool) -> list[list[str]]:
-    lines = io.StringIO(text.decode(errors="surrogateescape"), newline="")
-    try:
-        return list(csv.reader(lines, delimiter=delimiter, quoting=csv.QUOTE_MINIMAL if quoting else csv.QUOTE_NONE))
-    except csv.Error:  # a field too long to be a name, a label or a note
-        return [[]]
+SHORTEST_RECORD = 10  # of a fixed-width file
 
 
 def find_header(stream: Stream, options: ReadOptions) -> Line:
@@ -52,7 +27,10 @@ def find_header(stream: Stream, options: ReadOptions) -> Line:
         given = options.delimiter or (
             declared[1].decode() if declared else row_names.separator(head, stream.name, options)
         )
-        lines = [line for each in given or DELIMITERS for line in _lines(head + b"\n" * whole, each, options)]
+        ended = head + b"\n" if whole else head
+        if line := _plain_header(ended, given or DELIMITERS, options):
+            return line
+        lines = [line for each in given or DELIMITERS for line in _lines(ended, each, options)]
         if named := [line for line in lines if options.is_header(line.cells)]:
             named.sort(key=lambda line: (line.start, -len(line.raw)))
             return _table_header(head, named, lines, options) if options.public else _topmost(named[0], lines)
@@ -65,6 +43,11 @@ def find_header(stream: Stream, options: ReadOptions) -> Line:
             else too_long(stream.name)
         )
     guess = min(lines, key=lambda line: (line.start, -len(line.raw)))
+    if len(guess.raw) == 1 and _is_fixed_width([line.raw for line in lines if line.delimiter == guess.delimiter]):
+        raise InputError(
+            f"{stream.name} looks like a fixed-width file: its lines have one length, and no separators. dpci cannot "
+            "tell where its columns start. Get the data as CSV, Stata or SPSS, or convert it with its codebook."
+        )
     wanted = "".join([*options.header_has_all, *options.header_has_any])
     if guess.cells != guess.raw and wanted and not (wanted.isascii() and "".join(guess.cells).isprintable()):
         raise InputError(
@@ -72,6 +55,25 @@ def find_header(stream: Stream, options: ReadOptions) -> Line:
             "such as --encoding cp1250."
         )
     return guess
+
+
+def _plain_header(head: bytes, delimiters: str, options: ReadOptions) -> Line | None:
+    """A short cut for the usual data file, whose first line has no quotes and names the wanted columns."""
+    first = re.match(rb'[^"\r\n]+\r?\n', head)
+    if not first or options.public or options.skip:
+        return None
+    lines = [Line(each, split_rows(first[0], each, False)[0], 0, 0, first.end()) for each in delimiters]
+    return max((line for line in lines if options.is_header(line.cells)), key=lambda line: len(line.raw), default=None)
+
+
+def _is_fixed_width(rows: list[list[str]]) -> bool:
+    """Whether lines are long, alike in length, and made of digits or padded with spaces."""
+    if len(rows) < 2 or any(len(row) != 1 for row in rows):
+        return False
+    first, lengths = rows[0][0], Counter(len(row[0]) for row in rows)
+    is_packed = 2 * sum(map(str.isdigit, first)) > len(first) or "  " in first
+    # A file of households and their members has a length for each kind of record.
+    return is_packed and len(first) >= SHORTEST_RECORD and len(lengths) <= 2 and min(lengths.values()) > 1
 
 
 def _topmost(named: Line, lines: list[Line]) -> Line:

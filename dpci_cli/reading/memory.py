@@ -11,13 +11,15 @@ import numpy as np
 import pyarrow as pa
 
 from dpci_cli.errors import InputError
-from dpci_cli.reading import doubts, lookalikes, strays
 from dpci_cli.reading.base import BATCH_ROWS, Reader, ReadOptions, Task, batch_rows, too_few_rows
-from dpci_cli.reading.column import Array, is_text, take, text_array, to_numpy
-from dpci_cli.reading.furniture import Furniture, skipped
-from dpci_cli.reading.samples import Row
+from dpci_cli.reading.cell_kinds import Row
+from dpci_cli.reading.column import Array, take, to_numpy
+from dpci_cli.reading.header_rows import HeaderRows
+from dpci_cli.reading.label_rows import MOST_HEADERS
+from dpci_cli.reading.row_checks import BOTTOM_ROWS, TOP_ROWS, RowChecks
 from dpci_cli.reading.values import Notation, cell_text, clean
 
+END_CELLS = 2**15  # at each end of a table, which are searched for totals
 _PADDING = '[ \t"\ufeff]*'
 SAMPLED_CELLS = 50_000
 FEWEST_SAMPLED_ROWS = 20
@@ -41,91 +43,58 @@ class MemoryReader(Reader):
 
     def tasks(self, positions: Sequence[int], varied: frozenset[int]) -> Iterator[Task]:
         table = pa.table([self._column(position) for position in positions], [str(p) for p in positions])
-        below = self._texts(np.arange(min(self._skip_below or 0, lookalikes.MOST_HEADERS)))
-        layout, rows = Furniture(_as_in_file(self.columns), below), self._rows
+        below = self._texts(np.arange(min(self._skip_below or 0, MOST_HEADERS)))
+        checks, rows = RowChecks(self, HeaderRows(_as_in_file(self.columns), below), self._skip_below), self._rows
         if self._skip_below != 0:
-            rows = self._people(layout, dict(zip(positions, table.columns, strict=True)))
+            rows = self._people(checks, dict(zip(positions, table.columns, strict=True)))
         if len(rows) < len(table):
             table = pa.concat_tables([table.slice(run[0], len(run)) for run in _runs(rows)] or [table.slice(0, 0)])
-        search, start = strays.HeaderSearch(self.name, layout), 0
+        start = 0
         for batch in table.to_batches(batch_rows(BATCH_ROWS, len(positions))):
             if self.holds_people and self._skip_below != 0:
                 for position, cells in zip(positions, batch.columns, strict=True):
-                    search.refuse(position, cells, lambda low, high: self._texts(rows[low:high]), start)
+                    checks.check_column(position, cells, partial(self._fetch, rows[start:]))
             start += len(batch)
             yield partial(list, [batch])
 
-    def sample_text(self) -> str:
-        """The table's shape and evenly spaced rows of it, by which to know it again."""
-        rows = len(self._table)
-        sampled = min(rows, max(SAMPLED_CELLS // max(len(self.columns), 1), FEWEST_SAMPLED_ROWS))
-        return repr((self.columns, rows, self._texts(np.linspace(0, rows - 1, sampled).astype(np.int64))))
-
-    def _people(self, layout: Furniture, read: dict[int, pa.ChunkedArray]) -> Array:
+    def _people(self, checks: RowChecks, read: dict[int, pa.ChunkedArray]) -> Array:
         """The rows to count. A frame that was read from a survey platform's file still has its extra headers."""
-        suspects = self._suspects(layout, read)
-        gone = {at: row for at, row in zip(suspects.tolist(), self._texts(suspects), strict=True) if layout.kind(row)}
-        kinds = dict.fromkeys(map(layout.kind, gone.values()))
-        self.notes += [skipped(self.name, kind) for kind in kinds if kind]
-        rows = np.setdiff1d(self._rows, list(gone), assume_unique=True) if gone else self._rows
+        suspects = self._suspects(checks.header, read)
+        pairs = zip(suspects.tolist(), self._texts(suspects), strict=True)
+        left_out = {at: row for at, row in pairs if checks.header.kind(row)}
+        people = np.setdiff1d(self._rows, list(left_out), assume_unique=True) if left_out else self._rows
+        checks.check_left_out(list(left_out.values()), lambda: self._texts(people[:TOP_ROWS]))
         if self.holds_people:
-            self._refuse_doubtful(layout, gone, rows)
-        return rows
+            self._check_ends(checks, set(left_out))
+        return people
 
-    def _refuse_doubtful(self, layout: Furniture, gone: dict[int, Row], people: Array) -> None:
-        most = min(doubts.EDGE_ROWS, max(20, 20_000 // len(self.columns)))
+    def _check_ends(self, checks: RowChecks, left_out: set[int]) -> None:
+        most = max(BOTTOM_ROWS, END_CELLS // len(self.columns))
         ends = np.union1d(self._rows[:most], self._rows[-most:])
         filled = {at: row for at, row in zip(ends.tolist(), self._texts(ends), strict=True) if "".join(row).strip()}
-        rows = list(filled.values())
-        doubts.refuse_leaving_out(self.name, layout, list(gone.values()), lambda: rows)
-        if len(self.columns) == 1 and (self.columns[0],) in rows:
-            doubts.refuse_repeated_name(self.name, self.columns[0], [row[0] for row in rows])
-        missed = next(filter(None, (layout.kind(row) for at, row in filled.items() if at not in gone)), None)
-        if self._skip_below is None:
-            doubts.refuse_labels(self.name, layout, rows, known=bool(missed))
-        if missed:
-            raise doubts.not_a_person(self.name, missed)
-        if rows:
+        if rows := list(filled.values()):
+            top = list(filled)[:MOST_HEADERS]
+            has_missed = any(checks.header.kind(filled[at]) for at in top if at not in left_out)
+            checks.check_top(rows[:TOP_ROWS], leaves_out_known=not has_missed)
             text = "\n".join(map("\t".join, rows))
-            doubts.refuse_doubtful(self.name, layout, rows[0], rows[-20:], text, lambda: rows)
-        if len(ends) < len(self._rows) and len(self._table) <= strays.SEARCHED_ROWS:
-            self._refuse_strays(layout, people)
+            checks.check_ends(rows[0], rows[-BOTTOM_ROWS:], text, lambda: rows, len(ends) == len(self._rows))
 
-    def _refuse_strays(self, layout: Furniture, people: Array) -> None:
-        def fetch(start: int, stop: int) -> list[Row]:
-            return self._texts(people[start:stop])
+    def _fetch(self, rows: Array, start: int, stop: int) -> list[Row]:
+        return self._texts(rows[start:stop])
 
-        for position in range(len(self.columns)):
-            if isinstance(self._table, pa.Table):
-                column = self._table.column(position)
-                if not is_text(column.type) and column.type != pa.string_view():
-                    continue
-                cells = column.cast(pa.large_binary()).combine_chunks()
-            elif (series := self._table.iloc[:, position]).dtype.kind == "O":
-                texts = [cell if isinstance(cell, str) else "" for cell in series.tolist()]
-                cells = text_array(
-                    [each if each.isascii() else each.encode(errors="replace").decode() for each in texts]
-                )
-            else:
-                continue
-            cells = take(cells, people) if len(people) < len(cells) else cells
-            strays.HeaderSearch(self.name, layout).refuse(position, cells, fetch)
-            strays.refuse_totals(self.name, cells, fetch, 0)
-            return
-
-    def _suspects(self, layout: Furniture, read: dict[int, pa.ChunkedArray]) -> Array:
-        """A few rows, among which are all that are furniture, unless only unread columns show their import IDs."""
+    def _suspects(self, header: HeaderRows, read: dict[int, pa.ChunkedArray]) -> Array:
+        """A few rows, among which are all of the header's, unless only unread columns show their import IDs."""
         rows = self._rows
         for position in dict.fromkeys([*read, *range(len(self.columns))]):
             if len(rows):
                 whole = position in read and len(rows) == len(self._table)
-                own = "|".join(re.sub(r"[^a-z0-9]", ".", header[position]) for header in layout.headers)
+                own = "|".join(re.sub(r"[^a-z0-9]", ".", names[position]) for names in header.headers)
                 pattern = rf"^{_PADDING}(?:[#{{]|(?:{own}){_PADDING}$|$)"
                 rows = rows[_matching(read[position] if whole else self._column(position, rows), pattern)]
         marks = [(at, r"\{.*importid.*") for at, column in read.items() if _holds_text(column)]
-        if layout.has_platform and layout.label_at is not None:
-            marks.append((layout.label_at, rf"{layout.label}|\{{.*"))
-        marks += [(at, "") for at in layout.ids[:1] if layout.has_platform]
+        if header.qualtrics_at is not None:
+            marks.append((header.qualtrics_at, rf"{header.qualtrics_label}|\{{.*"))
+        marks += [(at, "") for at in header.surveymonkey_ids[:1]]
         for position, mark in marks:
             column = read[position] if position in read else self._column(position)
             found = np.flatnonzero(_matching(column, rf"^{_PADDING}(?:{mark}){_PADDING}$", nulls=not mark))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from pathlib import Path
 from typing import IO
 
@@ -11,12 +11,11 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from dpci_cli.errors import InputError
-from dpci_cli.reading import doubts, lookalikes, strays
 from dpci_cli.reading.base import Reader, ReadOptions, Task, batch_rows, damaged, too_few_rows
-from dpci_cli.reading.column import is_text
-from dpci_cli.reading.furniture import Furniture
-from dpci_cli.reading.samples import Row
-from dpci_cli.reading.values import Notation, clean
+from dpci_cli.reading.cell_kinds import Row
+from dpci_cli.reading.column import Column, is_text
+from dpci_cli.reading.row_checks import TOP_ROWS, check_typed_file
+from dpci_cli.reading.values import Notation, clean, read_value
 
 BATCH_ROWS = 2**20  # smaller batches spend more of their time handing the interpreter between threads
 MOST_JOINED = 16  # row groups in one batch: each brings a dictionary, however few its rows
@@ -33,7 +32,7 @@ class ParquetReader(Reader):
             self._metadata, self._names = opened.metadata, opened.schema_arrow.names
             fields = [field for field in opened.schema_arrow if not field.name.startswith("__index_level")]
             self._categories = {field.name for field in fields if pa.types.is_dictionary(field.type)}
-            self._texts = [field.name for field in fields if is_text(getattr(field.type, "value_type", field.type))]
+            self._text_columns = sum(is_text(getattr(field.type, "value_type", field.type)) for field in fields)
         except _FAULTS:
             raise damaged(name, "a Parquet file") from None
         self.columns = [clean(column) for column in self._names]
@@ -51,71 +50,31 @@ class ParquetReader(Reader):
         if (self._skip_below or 0) > self._metadata.num_rows:
             raise too_few_rows(self.name)
         sizes = (self._metadata.row_group(group).num_rows for group in range(self._metadata.num_row_groups))
-        self._starts = [0, *accumulate(sizes)]
-        search = None
-        if self.holds_people and self._skip_below != 0 and self._texts and runs:
-            layout = Furniture(self._names, self._rows(0, min(self._skip_below or 0, lookalikes.MOST_HEADERS)))
-            search = strays.HeaderSearch(self.name, layout)
-            if runs[0][0][0] == 0 and self._skip_below is None:
-                doubts.refuse_labels(self.name, layout, self._rows(0, 50), known=True)
-            if runs[0][0][0] == 0 and self._metadata.num_rows <= strays.SEARCHED_ROWS:
-                self._refuse_strays(leaves, search)
+        starts = [0, *accumulate(sizes)]
+        if runs and starts[runs[0][0][0]] == 0:  # on Dask, only one part has the first rows
+            check_typed_file(self, self._text_columns, self._skip_below, self._top)
         for handed_out, (groups, rows) in enumerate(runs):
             self.done = handed_out / len(runs)
             coded = [name for name in repeated if not self._is_delta(groups, leaves[name])]
             task: Task = partial(self._batches, groups, rows, names, coded)
-            start = self._starts[groups[0]]
-            if search:
-                task = partial(self._searched, search, positions, start, task)
-            yield partial(_after, max(self._skip_below - start, 0), task) if self._skip_below else task
+            if self._skip_below:
+                task = partial(_after, max(self._skip_below - starts[groups[0]], 0), task)
+            yield task
 
     def _is_delta(self, groups: list[int], leaf: int) -> bool:
         """Arrow cannot read delta-encoded text into a dictionary."""
         chunks = (self._metadata.row_group(group).column(leaf) for group in groups)
         return any(encoding.endswith("BYTE_ARRAY") for chunk in chunks for encoding in chunk.encodings)
 
-    def _searched(
-        self, search: strays.HeaderSearch, positions: Sequence[int], start: int, task: Task
-    ) -> Iterator[pa.RecordBatch]:
-        for batch in task():
-            for at, position in enumerate(positions):
-                search.refuse(position, batch.column(at), self._rows, start, self._skip_below or 0)
-            start += len(batch)
-            yield batch
-            del batch
-
-    def _refuse_strays(self, leaves: dict[str, int], search: strays.HeaderSearch) -> None:
-        if name := next((each for each in self._texts if each in leaves), None):
-            groups = list(range(self._metadata.num_row_groups))
-            packed = sum(self._metadata.row_group(at).column(leaves[name]).total_uncompressed_size for at in groups)
-            repeats = packed < 2 * self._metadata.num_rows  # a dictionary of IDs takes long to build
-            coded = [name] if repeats and not self._is_delta(groups, leaves[name]) else []
-            try:
-                table = self._open(metadata=self._metadata, read_dictionary=coded).read([name], use_threads=False)
-                table.validate(full=True)
-                cells, position = table.column(0).combine_chunks(), self._names.index(name)
-                search.refuse(position, cells, self._rows, first=self._skip_below or 0)
-                strays.refuse_totals(self.name, cells, self._rows, self._skip_below or 0)
-            except InputError:
-                raise
-            except _FAULTS:  # found again, if they are in a needed column
-                return
-
-    def _rows(self, start: int, stop: int) -> list[Row]:
-        rows: list[Row] = []
-        groups = [at for at, (low, high) in enumerate(pairwise(self._starts)) if low < stop and start < high]
-        if not groups:
-            return rows
-        start, stop = start - self._starts[groups[0]], stop - self._starts[groups[0]]
-        with suppress(*_FAULTS):  # found again, if they are in a needed column
-            file = self._open(metadata=self._metadata, buffer_size=2**16)
-            for batch in file.iter_batches(min(stop, 2**12), groups, use_threads=False):
-                if start < len(batch):
-                    rows += strays.as_rows(batch[max(start, 0) : stop].columns)
-                start, stop = start - len(batch), stop - len(batch)
-                if stop <= 0:
-                    break
-        return rows
+    def _top(self) -> list[Row]:
+        try:
+            batch = next(
+                self._open(metadata=self._metadata, buffer_size=2**16).iter_batches(TOP_ROWS, use_threads=False)
+            )
+            batch.validate(full=True)
+        except (*_FAULTS, StopIteration):  # found again, if they are in a needed column
+            return []
+        return list(zip(*map(_as_texts, batch.columns), strict=True))
 
     def _runs(self, most: int) -> list[tuple[list[int], int]]:
         """Neighbouring row groups that fit in one batch, or a large one alone, with their number of rows."""
@@ -154,6 +113,13 @@ class ParquetReader(Reader):
             raise damaged(self.name, "a Parquet file") from None
         if rows:
             raise damaged(self.name, "a Parquet file")
+
+
+def _as_texts(array: pa.Array) -> list[str]:
+    try:
+        return [read_value(cell).text or "" for cell in Column(array).cells()]
+    except _FAULTS:  # a column that nothing uses may hold anything
+        return [""] * len(array)
 
 
 def _after(rows: int, task: Task) -> Iterator[pa.RecordBatch]:

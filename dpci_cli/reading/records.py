@@ -95,10 +95,10 @@ class Records:
             yield match.span(1)
             start = match.end()
 
-    def holding(self, block: bytes, trace: re.Pattern[bytes]) -> Iterator[tuple[int, int]]:
+    def holding(self, block: bytes, pattern: re.Pattern[bytes]) -> Iterator[tuple[int, int]]:
         """Where each record in which a match begins starts and ends."""
         start = 0
-        while found := trace.search(block, start):
+        while found := pattern.search(block, start):
             start += self.last_end(block[start : found.start()])
             if not (record := self.one.match(block, start)):
                 return

@@ -13,12 +13,10 @@ import numpy as np
 import pyarrow as pa
 
 from dpci_cli.errors import InputError, import_extra
-from dpci_cli.reading import doubts, lookalikes, strays
 from dpci_cli.reading.base import BATCH_ROWS, Reader, ReadOptions, Task, batch_rows, damaged, too_few_rows
-from dpci_cli.reading.column import text_array
+from dpci_cli.reading.cell_kinds import Row
 from dpci_cli.reading.encodings import WESTERN, decoded, from_code_page, is_code_page
-from dpci_cli.reading.furniture import Furniture
-from dpci_cli.reading.samples import Row
+from dpci_cli.reading.row_checks import TOP_ROWS, check_typed_file
 from dpci_cli.reading.stata_dates import PLAIN_FORMATS, DateLabels, date_text, is_date
 from dpci_cli.reading.values import Notation, cell_text, clean, read_value
 
@@ -176,20 +174,12 @@ class StatisticalReader(Reader):
         is_narrow &= position not in self._dates
         return array.cast(pa.float32()) if is_narrow and pa.types.is_floating(array.type) else array
 
-    def _rows(self, start: int, stop: int) -> list[Row]:
+    def _top(self) -> list[Row]:
         try:
-            columns = self._read(row_offset=start, row_limit=stop - start)[0].values()
+            columns = self._read(row_limit=TOP_ROWS)[0].values()
         except InputError:  # a column that nothing uses may hold anything
             return []
         return list(zip(*([read_value(self._text(cell)).text or "" for cell in each] for each in columns), strict=True))
-
-    def _header_search(self) -> strays.HeaderSearch:
-        """Once the first rows have passed."""
-        top = self._rows(0, 50)
-        layout = Furniture(self.columns, top[: min(self._skip_below, lookalikes.MOST_HEADERS)])
-        if self._declared_below is None:
-            doubts.refuse_labels(self.name, layout, top, known=True)
-        return strays.HeaderSearch(self.name, layout)
 
     def tasks(self, positions: Sequence[int], varied: frozenset[int]) -> Iterator[Task]:
         names, declared = [self._names[position] for position in positions], self._metadata.number_rows
@@ -203,24 +193,13 @@ class StatisticalReader(Reader):
         self.labels = {**self.labels} | {at: self._answer_labels(at) for at in positions if self.labels.get(at)}
         offset, most = 0, batch_rows(BATCH_ROWS, len(positions))
         kinds = [self._metadata.readstat_variable_types[name] for name in self._names]
-        is_checked = self.holds_people and self._declared_below != 0
-        texts = [at for at, kind in enumerate(kinds) if is_checked and kind == "string"]
-        search = None
+        check_typed_file(self, kinds.count("string"), self._declared_below, self._top)
         while declared is None or offset < declared:
-            searched = [] if offset else texts[:1]
-            columns, _ = self._read(sorted({*positions, *searched}), row_offset=offset, row_limit=most)
+            columns, _ = self._read(positions, row_offset=offset, row_limit=most)
             try:
                 batch = pa.record_batch([self._array(columns[self._names[at]], at) for at in positions], names)
             except (KeyError, TypeError, ValueError, pa.ArrowException):
                 raise damaged(self.name, _KINDS[self._kind]) from None
-            if searched:
-                cells = text_array([self._text(cell or "") for cell in columns[self._names[texts[0]]]])
-                search = self._header_search()
-                search.refuse(texts[0], cells, self._rows, first=self._skip_below)
-                strays.refuse_totals(self.name, cells, self._rows, self._skip_below)
-            for position, array in zip(positions, batch.columns, strict=True):
-                if search and position not in searched:
-                    search.refuse(position, array, self._rows, offset, self._skip_below)
             people = batch.slice(min(max(self._skip_below - offset, 0), batch.num_rows))
             offset += batch.num_rows
             self.done = offset / declared if declared else 0

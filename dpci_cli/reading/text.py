@@ -12,18 +12,21 @@ import pyarrow.csv
 
 from dpci_cli import limits
 from dpci_cli.errors import InputError
-from dpci_cli.reading import lookalikes, strays
 from dpci_cli.reading.base import EMPTY_ROWS, Reader, ReadOptions, Task, too_few_rows
-from dpci_cli.reading.furniture import Furniture
-from dpci_cli.reading.header import find_header, has_row_names, split_rows
+from dpci_cli.reading.cell_kinds import Row
+from dpci_cli.reading.header import find_header, has_row_names
+from dpci_cli.reading.header_rows import HeaderRows
+from dpci_cli.reading.label_rows import MOST_HEADERS
+from dpci_cli.reading.lines import split_rows
 from dpci_cli.reading.records import Records, too_long
 from dpci_cli.reading.regular import split_regular
-from dpci_cli.reading.samples import Row
-from dpci_cli.reading.sieve import Sieve
+from dpci_cli.reading.row_checks import RowChecks
 from dpci_cli.reading.streams import Stream, as_utf8, without_backslashes
+from dpci_cli.reading.text_rows import Possible, TextRows, possible_rows
 from dpci_cli.reading.values import Notation, clean
 
 SHORT_CUT_BYTES = 2**18  # below this, loading the kernels that it needs takes longer than it saves
+MOST_MISFITS = 3  # blocks in a row that do not fit the short cut, after which it is not tried again
 
 
 class TextReader(Reader):
@@ -43,13 +46,14 @@ class TextReader(Reader):
         self._delimiter, self._records = header.delimiter, Records(header.delimiter, options.quotes != "none")
         below = self._skip(options.skip_below or 0)
         ahead = self._stream.peek(2**16) + b"\n"
-        row_names = [""] * has_row_names(self.name, header, top[header.start :], ahead, options)
-        if row_names:
+        row_names = []
+        if has_row_names(self.name, header, top[header.start :], ahead, options):
+            row_names = [""]
             self.notes.append(f"{self.name}: the first field of each row is taken for a row name, as R writes it.")
         self.columns = [clean(cell) for cell in row_names + header.cells]
-        layout = Furniture(row_names + header.raw, below)
-        self._sieve = Sieve(self.name, row_names + header.raw, layout, self._records, self._split, options.skip_below)
-        self._search, self._skip_below = strays.HeaderSearch(self.name, layout), options.skip_below
+        self._checks = RowChecks(self, HeaderRows(row_names + header.raw, below), options.skip_below)
+        self._rows = TextRows(self._checks, self._records, self._split)
+        self._all_are_people = options.skip_below == 0
 
     def _split(self, text: bytes) -> list[list[str]]:
         return split_rows(text, self._delimiter, self._quotes != "none")
@@ -62,9 +66,10 @@ class TextReader(Reader):
                 raise too_long(self.name)
             if not self._stream.read(record.end()):
                 raise too_few_rows(self.name)
-            if Furniture(self.header.raw).is_response(row := self._split(record[0])[0]):
+            if HeaderRows(self.header.raw).is_qualtrics_response(row := self._split(record[0])[0]):
                 raise InputError(f"--skip-below would leave out a response in {self.name}. Drop the flag, or lower it.")
-            first += [row] * (len(first) < lookalikes.MOST_HEADERS)
+            if len(first) < MOST_HEADERS:
+                first.append(row)
         return first
 
     def loose_rows(self) -> list[list[str]]:
@@ -82,25 +87,25 @@ class TextReader(Reader):
         offset = 0
         for block in self._records.blocks(self._stream):
             self.done = self._progress()
-            self._sieve.keep_ends(block)
+            self._rows.keep_ends(block)
             yield partial(self._batches, block, offset, convert)
             offset += len(block)
-        if self.holds_people:
-            self._sieve.refuse_doubtful()
+        if self.holds_people and not self._all_are_people:
+            self._rows.check_ends()
         if self._records.unended and self._records.unended.strip():
             self.notes.append(f"{self.name} does not end with a line break. Check that it is not cut off.")
 
     def _batches(self, block: memoryview, offset: int, convert: pyarrow.csv.ConvertOptions) -> list[pa.RecordBatch]:
         batches: list[pa.RecordBatch] | int | None = None
-        if len(block) >= SHORT_CUT_BYTES and self._misfits < 3:
+        if len(block) >= SHORT_CUT_BYTES and self._misfits < MOST_MISFITS:
             regular = split_regular(block, self._delimiter, len(self.columns), list(map(int, convert.include_columns)))
             self._misfits = self._misfits + 1 if regular is None else 0
             batches = None if regular is None else [regular]
         batches = batches or self._parse(block, convert)
         is_last = block.obj is self._records.unended
-        signs = self._sieve.signs(block, None if isinstance(batches, int) else batches)
-        people = self._sieve.without_furniture(block, signs, self.notes)
-        tidied = self._without_empty_rows(people) if signs.blank else people
+        possible = Possible() if isinstance(batches, int) else possible_rows(block, batches, self._checks.header.names)
+        people = block if self._all_are_people else self._rows.without_header_rows(block, possible)
+        tidied = self._without_empty_rows(people) if possible.empty else people
         if len(tidied) < len(block):
             batches = self._parse(tidied, convert)
         if isinstance(batches, int):
@@ -108,27 +113,25 @@ class TextReader(Reader):
             place = f"{offset / 1e6:,.1f} MB or a little more into it" if offset else f"row {batches} below the header"
             raise self._ragged("the last" if is_last else place, b'\\"' in bytes(block))
         self._check_quotes(people, sum(batch.num_rows for batch in batches))
-        if self.holds_people and self._skip_below != 0:
-            self._refuse_headers(tidied, batches, 0 if offset else lookalikes.MOST_HEADERS)
+        if self.holds_people and not self._all_are_people:
+            self._check_columns(tidied, batches)
         return batches
 
-    def _refuse_headers(self, block: memoryview | bytes, batches: list[pa.RecordBatch], first: int) -> None:
-        """The rows before `first` are left to the sieve, which can advise --skip-below."""
-
+    def _check_columns(self, block: memoryview | bytes, batches: list[pa.RecordBatch]) -> None:
         @cache
-        def whole() -> pa.Table:
+        def whole_rows() -> pa.Table:
             types = {str(position): pa.binary() for position in range(len(self.columns))}
-            parsed = self._parse(block, pyarrow.csv.ConvertOptions(column_types=types))
-            return pa.Table.from_batches(parsed)
+            return pa.Table.from_batches(self._parse(block, pyarrow.csv.ConvertOptions(column_types=types)))
 
-        def fetch(start: int, stop: int) -> list[Row]:
-            return [row for each in whole()[start:stop].to_batches() for row in strays.as_rows(each.columns)]
+        def fetch(offset: int, start: int, stop: int) -> list[Row]:
+            columns = whole_rows()[offset + start : offset + stop].to_pydict().values()
+            return [[cell.decode(errors="surrogateescape") for cell in row] for row in zip(*columns, strict=True)]
 
-        start = 0
+        offset = 0
         for batch in batches:
             for position, cells in zip(batch.schema.names, batch.columns, strict=True):
-                self._search.refuse(int(position), cells, fetch, start, first)
-            start += len(batch)
+                self._checks.check_column(int(position), cells, partial(fetch, offset))
+            offset += len(batch)
 
     def _ragged(self, place: str, has_backslash: bool) -> InputError:
         fault = f"{self.name} has a row ({place}) that does not have the header's {len(self.columns)} fields. "
@@ -145,8 +148,8 @@ class TextReader(Reader):
     def _check_quotes(self, block: memoryview, rows: int) -> None:
         """Only a block with more lines than rows can have a line break inside quotes."""
         if self._quotes != "none" and b'"' in cast(bytes, block.obj) and _count_lines(block) > rows:
-            doubt = self.holds_people and self._quotes is None
-            self._records.check_quotes(block, self.name, len(self.columns) if doubt else None)
+            may_hide_rows = self.holds_people and self._quotes is None
+            self._records.check_quotes(block, self.name, len(self.columns) if may_hide_rows else None)
 
     def _without_empty_rows(self, block: memoryview) -> bytes:
         parts, kept_from, skipped = [], 0, False

@@ -1,24 +1,21 @@
 """Tells the header of a public table from titles that name the same column. The rows below a line may decide."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from dpci_cli.reading.base import MOST_LABEL_ROWS, ReadOptions
+from dpci_cli.reading.lines import Line
 from dpci_cli.reading.values import fold, read_value
-
-if TYPE_CHECKING:
-    from dpci_cli.reading.header import Line
 
 
 class Candidate:
     """A line that names a wanted column."""
 
-    def __init__(self, line: "Line", lines: Sequence["Line"], options: ReadOptions) -> None:
+    def __init__(self, line: Line, lines: Sequence[Line], options: ReadOptions) -> None:
         self.line, self._options = line, options
         self.named = [at for at, cell in enumerate(line.cells) if options.is_header([cell])]
         self.below = [each for each in lines if each.delimiter == line.delimiter and each.start > line.start]
 
-    def is_sized(self, row: "Line") -> bool:
+    def is_sized(self, row: Line) -> bool:
         return len(row.raw) == len(self.line.raw) and any(
             read_value(row.cells[at]).number is not None for at in self.named
         )
@@ -27,7 +24,7 @@ class Candidate:
     def heads_sizes(self) -> bool:
         return any(map(self.is_sized, self.below[: MOST_LABEL_ROWS + 1]))
 
-    def owns(self, later: "Line") -> bool:
+    def owns(self, later: Line) -> bool:
         """Whether a later line lies in or under the table that this one heads."""
         between = [row for row in self.below if row.start < later.start]
         row = next((row for row in self.below if row.start == later.start), None)
@@ -46,7 +43,7 @@ class Candidate:
         return self.heads_sizes and (is_labels or first == fold(self.line.raw[0].strip()))
 
 
-def table_header(named: Sequence["Line"], lines: Sequence["Line"], options: ReadOptions) -> Candidate:
+def table_header(named: Sequence[Line], lines: Sequence[Line], options: ReadOptions) -> Candidate:
     """`named` are the lines that name a wanted column, in order."""
     header, *others = [Candidate(line, lines, options) for line in named]
     for later in others:
@@ -57,13 +54,13 @@ def table_header(named: Sequence["Line"], lines: Sequence["Line"], options: Read
     return header
 
 
-def _is_title(line: "Line", later: "Line") -> bool:
+def _is_title(line: Line, later: Line) -> bool:
     """`Population` alone, or `Measure:,Population`."""
     filled = [cell.strip() for cell in line.raw if cell.strip()]
     return filled[0].endswith(":") or (len(filled) == 1 and len(later.raw) > 1)
 
 
-def with_upper_names(header: "Line", lines: Sequence["Line"]) -> "Line":
+def with_upper_names(header: Line, lines: Sequence[Line]) -> Line:
     """The lowest level of a header, whose gaps are filled from the levels above it."""
     alike = {line.number: line.raw for line in lines if line.delimiter == header.delimiter}
     names = header.raw

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from dpci_cli.errors import InputError
 from dpci_cli.reading.base import name_key
-from dpci_cli.reading.doubts import LIKE_A_TOTAL
+from dpci_cli.reading.total_rows import has_total_word
 from dpci_cli.reading.values import read_value
 from dpci_cli.survey.published import UNNAMED, label_rows
 
@@ -54,7 +54,7 @@ def find_below(name: str, header: Sequence[str], top: Rows) -> int | None:
 def refuse_part(where: str, header: Sequence[str], top: Rows, at: int) -> None:
     """A name over several columns means the first of them only if that one is plainly the whole."""
     paths = _paths(header, top, at)
-    whole = [column for column, path in paths.items() if all(map(LIKE_A_TOTAL.search, path[1:]))] or [
+    whole = [column for column, path in paths.items() if all(map(has_total_word, path[1:]))] or [
         column for column, path in paths.items() if all(_is_everyone(label) for label in path[1:])
     ]
     if len(paths) < 2 or at not in paths or whole == [at]:
@@ -84,4 +84,4 @@ def refuse_title(where: str, name: str, top: Rows, at: int) -> None:
 
 
 def _is_everyone(label: str) -> bool:
-    return bool(LIKE_A_TOTAL.search(label) or re.fullmatch(_EVERYONE, label))
+    return bool(has_total_word(label) or re.fullmatch(_EVERYONE, label))

@@ -12,17 +12,20 @@ import numpy as np
 
 from dpci_cli.privacy.design import Floats
 from dpci_cli.reading.base import MOST_LABEL_ROWS
-from dpci_cli.reading.doubts import LIKE_A_TOTAL, NOTE, TOTAL
-from dpci_cli.reading.furniture import TAG, Furniture
+from dpci_cli.reading.header_rows import HeaderRows, is_tag
+from dpci_cli.reading.total_rows import has_total_word, is_note, is_total
 from dpci_cli.reading.values import read_value
 
 UNNAMED = r"|Unnamed: \d+"  # as pandas calls a column with no name
 YEAR = re.compile(r"(?:19|20)\d\d")
-_WHOLE = re.compile(rf"{LIKE_A_TOTAL.pattern}|\bnational\b|^_T$", re.IGNORECASE | re.MULTILINE)
-_LEAD_IN = re.compile(r".*:$|(?:(?:data )?sources?|(?:foot)?notes?|how to cite|last updated)\s*:", re.IGNORECASE)
-_NO_SIZE = re.compile(
-    r"suppress|unknown|missing|none|not |confidential|tb[acd]|withheld|inf(?:inity)?$|pending|approx|about|ca\b",
-    re.IGNORECASE,
+# These patterns are compiled when first used, since a plain table needs none of them.
+_NATIONAL = r"(?i)\bnational\b(?![ -](?!level|average)\w)"  # but not "National parks"
+_THE_REST = (  # "All other" is what the other strata leave, so it is no sum of them
+    r"(?i)\b(?:others?|rest|remaining|remainder|else|except|excluding|but|inclusive|autres|andere|übrige|sonstige|otros)\b"
+)
+_LEAD_IN = r"(?i).*:$|(?:(?:data )?sources?|(?:foot)?notes?|how to cite|last updated)\s*:"
+_NO_SIZE = (
+    r"(?i)suppress|unknown|missing|none|not |confidential|tb[acd]|withheld|inf(?:inity)?$|pending|approx|about|ca\b"
 )
 _SENTENCE_WORDS = 5  # a line this long is a sentence, not the name of a stratum
 _DATED = r"(?i)(?:last |data |reference )?(?:updated?|revised|extracted|published|year|date|period|edition|stand)"
@@ -38,9 +41,9 @@ class Body(NamedTuple):
 
 def body(header: Sequence[str], rows: Sequence[Sequence[str]], size_at: int | None) -> Body:
     """Rows may be empty, or of any length."""
-    layout = Furniture(header)
+    header_rows = HeaderRows(header)
     filled = [at for at, row in enumerate(rows) if "".join(row).strip()]
-    kept = [at for at in filled if is_sized(header, rows[at], size_at) or not layout.kind(rows[at])]
+    kept = [at for at in filled if is_sized(header, rows[at], size_at) or not header_rows.kind(rows[at])]
     sized = [place for place, at in enumerate(kept) if is_sized(header, rows[at], size_at)]
     if not sized:
         return Body(kept, [], [])
@@ -82,11 +85,11 @@ def _size(row: Sequence[str], size_at: int | None) -> str:
 
 def is_sized(header: Sequence[str], row: Sequence[str], size_at: int | None) -> bool:
     if size_at is None:
-        return len(row) == len(header) and not NOTE.match(row[0]) and (len(row) == 1 or any(row[1:]))
+        return len(row) == len(header) and not is_note(row[0]) and (len(row) == 1 or any(row[1:]))
     size = _size(row, size_at)
     if len(size) == 4 and YEAR.match(size) and (_has_no_key(header, row, size_at) or _is_date(row)):
         return False
-    return size[:1].isdigit() and read_value(size).number is not None and not _LEAD_IN.match(row[0].strip())
+    return size[:1].isdigit() and read_value(size).number is not None and not re.match(_LEAD_IN, row[0].strip())
 
 
 def _has_no_key(header: Sequence[str], row: Sequence[str], size_at: int | None) -> bool:
@@ -109,8 +112,8 @@ def _is_labels(header: Sequence[str], row: Sequence[str], size_at: int | None) -
     is_units = all(cell == "-" or cell[0] + cell[-1] in ("()", "[]") for cell in cells)
     is_blank = read_value(size).is_blank
     is_level = _has_no_key(header, row, size_at) and (not is_blank or (not size and any(row[1:size_at])))
-    is_word = word and not _NO_SIZE.match(word[1] or "") and not is_blank
-    return bool(is_word) or is_units or is_level or all(map(TAG.fullmatch, cells))
+    is_word = word and not re.match(_NO_SIZE, word[1] or "") and not is_blank
+    return bool(is_word) or is_units or is_level or all(map(is_tag, cells))
 
 
 def _is_date(row: Sequence[str]) -> bool:
@@ -135,14 +138,26 @@ def _is_stratum(row: Sequence[str], size: str) -> bool:
 def _is_note(row: Sequence[str]) -> bool:
     cells = [cell.strip() for cell in row if cell.strip()]
     is_sentence = len(" ".join(cells).split()) >= _SENTENCE_WORDS and (len(cells) == 1 or cells[-1].endswith("."))
-    return bool(NOTE.match(cells[0])) or cells[0].endswith(":") or (len(cells) == 1 and ": " in cells[0]) or is_sentence
+    return is_note(cells[0]) or cells[0].endswith(":") or (len(cells) == 1 and ": " in cells[0]) or is_sentence
 
 
 def undivided(columns: dict[str, list[str]]) -> list[str]:
     """The columns that only say what the table is not divided by, such as age = TOTAL on every row."""
     constant = {name: texts[0] for name, texts in columns.items() if 1 < len(texts) == texts.count(texts[0])}
-    found = [name for name, text in constant.items() if TOTAL.fullmatch(text) or re.fullmatch(_ALL, text)]
+    found = [name for name, text in constant.items() if is_total(text) or re.fullmatch(_ALL, text)]
     return found + [name for name, text in constant.items() if text == "T" and (found or name.lower() == "sex")]
+
+
+def _names_whole(name: str) -> bool:
+    """Whether a row of this name is a total, if it also adds up."""
+    if name.upper() == "_T" or ("national" in name.lower() and re.search(_NATIONAL, name)):
+        return True
+    return has_total_word(name) and ("tota" in name.lower() or not re.search(_THE_REST, name))
+
+
+def may_be_stratum(name: str) -> bool:
+    """Whether a name that passes for a total's could be a place's, as All Saints is."""
+    return " " in name and "tota" not in name.lower() and _names_whole(name)
 
 
 def totals(columns: Sequence[list[str]], sizes: Floats | None) -> tuple[list[int], str | None]:
@@ -150,21 +165,22 @@ def totals(columns: Sequence[list[str]], sizes: Floats | None) -> tuple[list[int
     varying = [texts for texts in columns if texts.count(texts[0]) < len(texts)]  # age = TOTAL on every row is no total
     named: dict[int, str] = {}
     for texts in varying:
-        if _WHOLE.search("\n".join(text for text in set(texts) if not text[-1:].isdigit() or " " in text)):
-            named |= {row: text for row, text in enumerate(texts) if _WHOLE.search(text)}
+        # Codes such as S01 are passed over, since a table may have a million.
+        if names := {text for text in set(texts) if (" " in text or not text[-1:].isdigit()) and _names_whole(text)}:
+            named |= {row: text for row, text in enumerate(texts) if text in names}
     found = []
     if sizes is not None:
         for row in np.flatnonzero(2 * sizes == sizes.sum()).tolist() if len(sizes) > 2 else []:
             if varying and not any(texts[row] for texts in varying):
                 named[row] = ""
         found = _adding_up(varying, sizes, named)
-    wrong = (text for row, text in named.items() if row not in found and TOTAL.fullmatch(text))
+    wrong = (text for row, text in named.items() if row not in found and is_total(text))
     return found, next(wrong, None)
 
 
 def _adding_up(columns: list[list[str]], sizes: Floats, named: dict[int, str]) -> list[int]:
-    def is_total(row: int) -> bool:
-        return named[row] in ("", "_T") or bool(TOTAL.fullmatch(named[row]))
+    def is_sure(row: int) -> bool:
+        return named[row] in ("", "_T") or is_total(named[row])
 
     rows = sorted(named)
     parts = sizes.copy()
@@ -174,9 +190,9 @@ def _adding_up(columns: list[list[str]], sizes: Floats, named: dict[int, str]) -
     found = []
     for above, row, below in zip([-1, *rows], rows, [*rows[1:], len(sizes)], strict=False):
         # Of all strata, of those just above or below it, or of those that share its other cells, such as a region.
-        is_sum = sizes[row] == before[-1] and (is_total(row) or len(sizes) - len(rows) > 1)
-        if "tota" in named[row].lower() or is_total(row):
-            shared = tuple(at for at, texts in enumerate(columns) if texts[row] and not _WHOLE.search(texts[row]))
+        is_sum = sizes[row] == before[-1] and (is_sure(row) or len(sizes) - len(rows) > 1)
+        if "tota" in named[row].lower() or is_sure(row):
+            shared = tuple(at for at, texts in enumerate(columns) if texts[row] and not _names_whole(texts[row]))
             if shared not in sums:
                 sums[shared] = {}
                 for each, part in enumerate(parts.tolist()):

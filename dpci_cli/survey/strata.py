@@ -17,9 +17,9 @@ from dpci_cli.privacy.design import Floats
 from dpci_cli.reading.base import EMPTY_ROWS, MOST_LABEL_ROWS, Reader, ReadOptions, find_column, name_key
 from dpci_cli.reading.column import Column
 from dpci_cli.reading.detect import STANDARD_INPUT, open_file
-from dpci_cli.reading.doubts import TOTAL
 from dpci_cli.reading.encodings import decoded, looks_western
 from dpci_cli.reading.text import TextReader
+from dpci_cli.reading.total_rows import is_total
 from dpci_cli.reading.values import clean, fold, read_value
 from dpci_cli.settings import Settings
 from dpci_cli.survey import headings, published
@@ -134,9 +134,10 @@ class _Source:
         sample = None if sample_at is None else read_sizes(reader, sample_at, cells[sample_at], problems)
         guessed = [position for position in others if not _is_utf8(cells[position])]
         notes = [note for note in reader.notes if note != EMPTY_ROWS and "line break" not in note]
-        notes += [
-            f"{reader.name} is not UTF-8, and is read as Western text. If it is not, add --strata-encoding."
-        ] * bool(guessed)
+        if guessed:
+            notes.append(
+                f"{reader.name} is not UTF-8, and is read as Western text. If it is not, add --strata-encoding."
+            )
         table = StrataTable(
             reader.name,
             {reader.columns[position]: texts[position] for position in others},
@@ -242,15 +243,16 @@ def _drop_totals(reader: Reader, cells: Cells, texts: dict[int, list[str]], size
             "Check that none is missing; then remove that row, or rename it."
         )
     # Ledgers know a table with its rows such as _T, but none was ever stored with a row called Total.
-    if not any(
-        TOTAL.fullmatch(column[row]) and "total" in column[row].lower() for column in texts.values() for row in rows
-    ):
+    if not any(is_total(column[row]) and "total" in column[row].lower() for column in texts.values() for row in rows):
         reader.may_be_mended |= bool(rows)
         rows = [] if literal else rows
+    if rows:
+        reader.notes.append(f"{reader.name}: skipped {len(rows)} row(s) of totals.")
+    for name in {column[row] for column in texts.values() for row in rows if published.may_be_stratum(column[row])}:
+        reader.notes.append(f"If '{name}' in {reader.name} is a stratum and no total, add 1 to its population.")
     for column in [*cells.values(), *texts.values()]:
         for row in reversed(rows):
             del column[row]
-    reader.notes += [f"{reader.name}: skipped {len(rows)} row(s) of totals."] * bool(rows)
 
 
 def _is_mark(column: str) -> bool:

@@ -1,4 +1,4 @@
-"""Rows that are not people are left out where their kind is known, and refused where it is not."""
+"""Rows that are not people are left out where their kind is known, and otherwise refused or warned of."""
 
 import csv
 import io
@@ -46,7 +46,7 @@ KNOWN = {
     "joined": [*PLAIN[:5], PLAIN[0], *PLAIN[5:]],
     "joined with a mark": [*PLAIN[:5], ["\ufeffID", "Age", "q1"], *PLAIN[5:]],
 }
-DOUBTFUL = {
+NOT_KNOWN = {
     "labels": ([PLAIN[0], ["Number", "Age in years", "Do you work?"], *PLAIN[1:]], "skip_below=1"),
     "units": ([PLAIN[0], ["", "(years)", ""], *PLAIN[1:]], "skip_below=1"),
     "questions": ([["s", "Q1"], ["Your town?", "Do you work?"], *people("A", "{answer}")], "skip_below=1"),
@@ -56,7 +56,7 @@ DOUBTFUL = {
         "skip_below=1",
     ),
     "total": ([*PLAIN, ["Total", "589", ""]], "total"),
-    "total first": ([PLAIN[0], ["Grand total:", "589", ""], *PLAIN[1:]], "Remove it|skip_below=1"),
+    "total first": ([PLAIN[0], ["Grand total:", "589", ""], *PLAIN[1:]], "total"),
     "subtotal": ([*PLAIN[:3], ["Subtotal", "63", ""], *PLAIN[3:]], "total"),
     "summe": ([["n", "x", "Q1"], *people("p{at}", "2", "{answer}"), ["Summe", "20", ""]], "total"),
     "mean": ([*PLAIN, ["Average", "58.9", ""]], "total"),
@@ -64,6 +64,7 @@ DOUBTFUL = {
     "source": ([*PLAIN, ["Source: our survey", "", ""]], "note"),
     "reordered": ([*PLAIN[:5], ["id", "Q1", "age"], *PLAIN[5:]], "another order"),
 }
+REFUSED = {"translated", "total", "total first", "reordered"}  # no respondent could have given these
 
 
 def saved(rows, **dialect):
@@ -105,12 +106,16 @@ def test_a_known_layout_in_any_block_and_on_the_short_cut(layout, size, monkeypa
 
 
 @pytest.mark.parametrize("road", ["csv", "workbook", "frame"])
-@pytest.mark.parametrize("layout", DOUBTFUL)
-def test_a_doubtful_row_is_refused_and_can_be_overruled(layout, road):
-    rows, advice = DOUBTFUL[layout]
+@pytest.mark.parametrize("layout", NOT_KNOWN)
+def test_another_row_is_refused_or_warned_of_and_can_be_overruled(layout, road):
+    rows, advice = NOT_KNOWN[layout]
     data = ROADS[road](rows)
-    with pytest.raises(dpci_cli.InputError, match=advice):
-        counted(data)
+    if layout in REFUSED:
+        with pytest.raises(dpci_cli.InputError, match=advice):
+            counted(data)
+    else:
+        found = dpci_cli.inspect(data, **ASK)
+        assert (found.rows, advice in " ".join(found.warnings)) == (len(rows) - 1, True)
     if advice.startswith("skip_below"):
         assert counted(data, skip_below=int(advice[-1])) == ([], 10, 0.4)
     assert counted(data, skip_below=0, missing="no")[1] == len(rows) - 1
@@ -142,12 +147,12 @@ def test_a_respondent_cannot_remove_a_row_by_an_answer():
 def test_the_far_end_of_a_long_file():
     body = "id,x,Q1\n" + "".join(f"p{at},2,Yes\n" for at in range(40_000))
     assert counted(write("d.csv", body + "\ufeff" + body), population=10**6) == ([], 80_000, 1)
-    with pytest.raises(dpci_cli.InputError, match="total"):
-        counted(write("d.csv", body + "TOTAL,80000,\n"), population=10**6)
+    found = dpci_cli.inspect(write("d.csv", body + "TOTAL,80000,\n"), **ASK | {"population": 10**6})
+    assert "looks like a total" in " ".join(found.warnings)
 
 
 def test_a_file_of_one_column_joined_to_another(dpci):
-    assert dpci("inspect", write("d.csv", "y\n1\n0\ny\n1\n"), "--population", "9").refused("repeat of its header")
+    assert "repeat of its header" in dpci("inspect", write("d.csv", "y\n1\n0\ny\n1\n"), "--population", "9").err
     assert dpci("inspect", write("d.csv", "y\ny\nn\ny\n"), "--population", "9").json["rows"] == 3
 
 
@@ -177,7 +182,7 @@ def test_a_pipe_init_and_a_release(dpci, monkeypatch):
     assert dpci("init", write("d.csv", content), "--stratum", "Q1", "--public-sizes").status == 0
     assert pd.read_csv("d.strata.csv")["sample"].tolist() == [6, 4]
     refused = dpci(
-        "interval", write("t/d.csv", saved(DOUBTFUL["total"][0])), *FLAGS, "--rho", "1", "--ledger", "l.json"
+        "interval", write("t/d.csv", saved(NOT_KNOWN["total"][0])), *FLAGS, "--rho", "1", "--ledger", "l.json"
     )
     assert (refused.refused("total"), refused.out) == (True, "")
 

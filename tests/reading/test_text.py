@@ -240,3 +240,22 @@ def test_where_a_block_ends_changes_no_row(dpci, monkeypatch, size):
     assert dpci("inspect", "d.csv", "--population", "9").json["rows"] == 3
     write("d.csv", 'x,y\na,1\n\ufeff"z",1\nb,1\n')  # a mark in mid-file hides the quotes, wherever it stands
     assert counts_of(dpci("inspect", "d.csv", "--population", "9", "--outcome", """x == '"z"'""")) == {"": (9, 3, 1)}
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        [f"2021{at:06d}{at % 2}0450" for at in range(30)],
+        [f"H{at:06d}0450" if at % 3 else f"P{at:06d}045012" for at in range(30)],
+        ["id      y    w", *(f"{at:<8}{at % 2}  4.5" for at in range(30))],
+    ],
+)
+def test_a_fixed_width_file_is_named_as_one(dpci, lines):
+    ran = dpci("inspect", write("d.dat", "\n".join(lines) + "\n"), "--population", "900")
+    assert ran.refused("fixed-width")
+    assert lines[1] not in ran.err
+
+
+def test_a_column_of_long_codes_is_not_taken_for_fixed_width(dpci):
+    data = write("d.csv", "q202100001\n" + "1000000001\n1000000002\n" * 5)
+    assert dpci("inspect", data, "--population", "900", "--outcome", "q202100001 == 1000000001").json["estimate"] == 0.5

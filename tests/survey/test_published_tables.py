@@ -99,6 +99,21 @@ def test_a_first_stratum_with_a_bad_size_is_not_taken_for_labels(dpci, size):
     assert dpci("inspect", "d.csv", "--method", "joint-priv").refused("not a whole number")
 
 
+@pytest.mark.parametrize("name", ["All other", "All remaining areas", "National parks", "Rest of all regions"])
+def test_a_stratum_whose_name_is_like_a_totals_is_kept(dpci, name):
+    write("t.csv", f"s,N\na,100\nb,250\n{name},350\n")
+    ran = dpci("inspect", write("e.csv", f"s,y\na,1\nb,0\n{name},1\n"), "--strata", "t.csv")
+    assert counts_of(ran)[name] == (350, 1, 1)
+
+
+def test_a_stratum_that_is_taken_for_a_total_gets_advice_that_works(dpci):
+    call = "inspect", write("e.csv", "s,y\na,1\nb,0\nAll Saints,1\n"), "--strata", "t.csv"
+    write("t.csv", "s,N\na,100\nb,250\nAll Saints,350\n")
+    assert dpci(*call).refused("'All Saints'", "add 1 to its population")
+    write("t.csv", "s,N\na,100\nb,250\nAll Saints,351\n")
+    assert dpci(*call).status == 0
+
+
 def test_a_stratum_that_happens_to_be_half_of_all_is_kept(dpci):
     write("strata.csv", "s,N\na,100\nb,250\nc,50\nSummit,400\n")
     assert "Summit" in read_strata(Path("strata.csv"), Settings(), False).columns["s"]

@@ -1,11 +1,11 @@
-"""Exports that were reworked or joined still have no header counted, and people who resemble one are not lost."""
+"""Exports that were reworked or joined have no header counted in silence, and people who resemble one are not lost."""
 
 import pandas as pd
 import pyreadstat
 import pytest
 
 import dpci_cli
-from dpci_cli.reading import doubts, parquet, sieve, strays, text
+from dpci_cli.reading import text
 from tests.reading.test_layouts import KNOWN, ROADS
 
 YES = ["Yes", "No", "Yes", "No", "No"] * 8
@@ -15,7 +15,6 @@ FORMS = ["csv", "frame", *TYPED]
 HEADER, LABELS = ["Q1", "Q2"], ["Rauchen Sie", "Alter"]
 IMPORTS = ['{"ImportId":"QID1"}', '{"ImportId":"QID2"}']
 PEOPLE = [[answer, 20 + at] for at, answer in enumerate(YES)]
-WEIGHED = [[f"p{at}", int(answer == "Yes"), 10.26 + at] for at, answer in enumerate(YES)]
 
 
 def made(rows, form, **added):
@@ -40,11 +39,27 @@ def refused(data, advice, **flags):
         counted(data, **flags)
 
 
+def warnings_of(data, outcome="Q1 == Yes", **flags):
+    found = dpci_cli.inspect(data, population=10**5, outcome=outcome, missing="no", **flags)
+    return " ".join(warning for warning in found.warnings if "counted as a person" in warning)
+
+
+def objection(data, **flags):
+    """A refusal or a warning, whichever the evidence calls for."""
+    try:
+        return warnings_of(data, **flags)
+    except dpci_cli.InputError as error:
+        return str(error)
+
+
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("no", ["", "0"])
 def test_people_who_tick_every_box_are_never_dropped(form, no):
     rows = [["Bus", "Tram"], *[["Bus", no], ["Bus", "Tram"], [no, "Tram"], [no, "Tram"]] * 5]
-    refused(made(rows, form), "skip_below=0", outcome="Bus == Bus")
+    if form in TYPED:
+        assert counted(made(rows, form), "Bus == Bus") == ([], 20, 0.5)
+    else:  # here a repeated header is left out, so the two must be told apart
+        refused(made(rows, form), "skip_below=0", outcome="Bus == Bus")
     assert counted(made(rows, form), "Bus == Bus", skip_below=0) == ([], 20, 0.5)
 
 
@@ -82,7 +97,8 @@ SECOND_HEADERS = {
 def test_a_second_header_beside_a_column_of_numbers(layout, form):
     extra = len(rows := SECOND_HEADERS[layout]) - 41
     for added in ({"wave": 1}, {"w": [1 + at / 8 for at in range(len(rows) - 1)]}):
-        refused(data := made(rows, form, **added), f"skip_below={extra}")
+        data = made(rows, form, **added)
+        assert f"skip_below={extra}" in objection(data)
         assert counted(data, skip_below=extra) == RIGHT
 
 
@@ -93,56 +109,38 @@ def test_skip_below_on_joined_exports(form, seam):
     assert counted(made(rows, form), skip_below=2) == RIGHT
 
 
-@pytest.mark.parametrize("form", FORMS)
-def test_skipped_labels_that_come_again_are_refused_and_trial_runs_are_not(form):
-    refused(made([HEADER, LABELS, *PEOPLE[:20], LABELS, *PEOPLE[20:]], form), "again further down", skip_below=1)
+@pytest.mark.parametrize("form", ["csv", "frame"])
+def test_skipped_labels_that_come_again_get_a_warning_and_trial_runs_do_not(form):
+    joined = made([HEADER, LABELS, *PEOPLE[:20], LABELS, *PEOPLE[20:]], form)
+    assert "again further down" in warnings_of(joined, skip_below=1)
     rows = [[answer, "MF"[age % 2]] for answer, age in PEOPLE]
-    assert counted(made([HEADER, *rows[:2], *rows], form), skip_below=2) == RIGHT
+    assert warnings_of(made([HEADER, *rows[:2], *rows], form), skip_below=2) == ""
 
 
-@pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("seam", [["id", "Q2", "Q1"], ["number", "Q1", "Q2"]])
-def test_a_changed_header_far_from_the_ends(form, seam, monkeypatch):
-    monkeypatch.setattr(sieve, "EDGE_BYTES", 2**9), monkeypatch.setattr(doubts, "EDGE_ROWS", 20)
-    monkeypatch.setattr(text, "SHORT_CUT_BYTES", 0), monkeypatch.setattr(strays, "SEARCHED_ROWS", 0)
-    monkeypatch.setattr(parquet, "BATCH_ROWS", 64)
-    rows = [[at, each, "No"] for at, each in enumerate(YES * 10)]
-    refused(made([["id", "Q1", "Q2"], *rows, seam, *rows], form), "another order or with changes")
-    assert counted(made([["id", "Q1", "Q2"], *rows, [7, "Q2", "No"], *rows], form))[1] == 801
+@pytest.mark.parametrize("form", ["csv", "frame"])
+def test_a_changed_header_far_from_the_ends(form, monkeypatch):
+    monkeypatch.setattr(text, "SHORT_CUT_BYTES", 0)
+    header, rows = ["id", "Q1", "Q2"], [[at, each, "No"] for at, each in enumerate(YES * 10)]
+    refused(made([header, *rows, ["id", "Q2", "Q1"], *rows], form), "another order")
+    assert "with changes" in warnings_of(made([header, *rows, ["number", "Q1", "Q2"], *rows], form))
+    assert warnings_of(made([header, *rows, [7, "Q2", "No"], *rows], form)) == ""
 
 
-def test_a_changed_header_in_a_later_row_group(monkeypatch):
-    monkeypatch.setattr(strays, "SEARCHED_ROWS", 0), monkeypatch.setattr(parquet, "MOST_JOINED", 1)
-    ROADS["frame"]([HEADER, *PEOPLE, HEADER[::-1], *PEOPLE]).to_parquet("d.parquet", row_group_size=7)
-    refused("d.parquet", "another order")
+@pytest.mark.parametrize("form", ["csv", "frame"])
+def test_a_ranking_of_the_columns_names_is_no_header(form):
+    rows = [["Bus", "Tram", "Car"], *[["Tram", "Bus", "Car"], ["Car", "Tram", "Bus"], ["Bus", "Car", "Tram"]] * 6]
+    assert warnings_of(made(rows, form), "Bus == Bus") == ""
 
 
 @pytest.mark.parametrize("form", FORMS)
 def test_labels_in_a_join_do_not_vouch_for_each_other(form):
-    refused(made([HEADER, LABELS, *PEOPLE[:20], HEADER, LABELS, *PEOPLE[20:]], form), "skip_below=1")
+    assert "skip_below=1" in objection(made([HEADER, LABELS, *PEOPLE[:20], HEADER, LABELS, *PEOPLE[20:]], form))
 
 
 def test_a_title_between_joined_files():
     top = [["Survey export", ""], HEADER[::-1]]
     rows = [row[::-1] for row in PEOPLE]
-    refused(made([*top, *rows[:20], *top, *rows[20:]], "csv"), "a title or a note")
-
-
-@pytest.mark.parametrize("form", ["csv", "frame"])
-@pytest.mark.parametrize(
-    "rows",
-    [
-        [["name", "y", "w"], *WEIGHED, ["Total", "16 said yes", 1190]],
-        [["y", "w"], *(row[1:] for row in WEIGHED), [16, 1190.4]],
-        [["name", "y", "w"], *WEIGHED, ["", "everyone", 1190.4]],
-        [["y"], *(row[1:2] for row in WEIGHED), [16]],
-        [["name", "y", "w"], *WEIGHED, ["", 16, ""], ["", 0.4, ""]],
-        [["id", "y"], *([at, row[1]] for at, row in enumerate(WEIGHED)), ["Std dev", 0.49]],
-        [["id", "y"], *([at, row[1]] for at, row in enumerate(WEIGHED)), ["n=40", ""]],
-    ],
-)
-def test_summaries_under_the_data(form, rows):
-    refused(made(rows, form), "looks like a (total|note)", outcome="y == 1")
+    assert "a title or a note" in warnings_of(made([*top, *rows[:20], *top, *rows[20:]], "csv"))
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -150,20 +148,18 @@ def test_summaries_under_the_data(form, rows):
     "rows",
     [
         [["Y", "N"], *[["Y", "N"], ["N", "Y"]] * 20],
-        [["brand", "litres", "y"], *(["BP", 20 + at, at % 2] for at in range(39)), ["Total", 30, 1]],
-        [["days", "y"], *([at % 7, at % 2] for at in range(39)), ["All", 1]],
-        [["income", "y"], *([900 + at, at % 2] for at in range(39)), [9999999, 1]],
         [["age", "kids", "y"], ["Under 18", "5 or more", 1], *([20 + at, at % 3, at % 2] for at in range(39))],
         [["id", "note", "y"], [0, "Why do you ask?", 0], *([at, "", at % 2] for at in range(1, 40))],
     ],
 )
 def test_ordinary_files_are_read(form, rows):
     assert counted(made(rows, form), "y") == ([], 40, 0.5)
+    assert warnings_of(made(rows, form), "y") == ""
 
 
-def test_a_header_of_answers_is_still_not_counted():
+def test_a_header_of_answers_gets_a_warning():
     rows = [[at % 2, at % 5] for at in range(20)]
-    refused(made([["y", "n"], *rows, ["y", "n"], *rows], "csv"), "repeats its header", outcome="y")
+    assert "repeat of its header" in warnings_of(made([["y", "n"], *rows, ["y", "n"], *rows], "csv"), "y")
 
 
 @pytest.mark.parametrize(
