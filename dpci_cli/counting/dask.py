@@ -42,7 +42,7 @@ def scan_on_dask(address: str, data: Dataset, jobs: Sequence[Job], progress: Pro
                 consumers, notes, slips = future.result()
                 future.release()
                 total = merged([total, consumers]) if total else consumers
-                data.notes += notes
+                data.notes += [note for note in notes if note not in data.notes]
                 data.slips += [slip for slip in slips if slip not in data.slips]
                 if progress:
                     progress(done / len(parts))

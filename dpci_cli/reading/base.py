@@ -14,9 +14,10 @@ from dpci_cli.reading.values import Notation, clean, fold
 
 BATCH_ROWS = 262_144
 BATCH_CELLS = 2**22  # bounds the memory when many columns are read, such as replicate weights
+MANY_COLUMNS = 16
 MOST_LABEL_ROWS = 3  # under the header of a public table
 EMPTY_ROWS = "Rows with no value in any column were skipped."
-CONDITION_SYNTAX = re.compile(r"[=<>`&|]|%in%|\bis\.na\(|\sin\s*c?\(|\s(?:is|and|or)\s|^\s*(?:!|not\s)", re.IGNORECASE)
+CONDITION_SYNTAX = re.compile(r"(?i)[=<>`&|]|%in%|\bis\.na\(|\sin\s*c?\(|\s(?:is|and|or|contains)\s|^\s*(?:!|not\s)")
 
 Task = Callable[[], Iterable[pa.RecordBatch]]  # safe to run on any thread
 
@@ -79,7 +80,8 @@ class Reader(ABC):
 
 def batch_rows(most: int, columns: int) -> int:
     # Many columns each bring buffers of their own, so they get half the room.
-    return max(1, min(most, BATCH_CELLS // columns // (1 + (columns > 16))))
+    cells = BATCH_CELLS // 2 if columns > MANY_COLUMNS else BATCH_CELLS
+    return max(1, min(most, cells // columns))
 
 
 def name_key(name: str) -> str:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import cache
 
 from dpci_cli.reading.cell_kinds import (
     Row,
@@ -46,37 +47,49 @@ def is_labels(header: HeaderRows, row: Row, below: Sequence[Row]) -> bool:
         return False
     if header.lacks_surveymonkey_ids(row) and not any(map(header.lacks_surveymonkey_ids, below)):
         return True
-    # In a join of exports the same labels follow each repeat of the header, and must not vouch for these.
-    copies = {at for at, each in enumerate(below) if at and each == row and header.kind(below[at - 1])}
-    people = [each for at, each in enumerate(below) if at not in copies and bare(each[0]) != header.names[0]]
-    people = people[MOST_HEADERS - 1 :] if len(people) > 2 * MOST_HEADERS else people  # more labels may follow
+    people = _people(header, row, below)
+    cells = {place: bare(cell) for place, cell in enumerate(row) if not is_blank(cell)}
+    words = {place: cell for place, cell in cells.items() if not is_figure(cell)}
 
-    figures, unusual, telling, has_usual_word = 0, 0, 0, False
-    for place, cell in enumerate(map(bare, row)):
-        if is_blank(cell) or is_figure(cell):
-            # A column of one value, such as a wave's number, may have been added to every row.
-            figures += is_figure(cell) and any(each[place] != row[place] for each in people)
-            continue
-        column = [bare(each[place]) for each in people]
-        if cell in column:
-            has_usual_word |= len(set(column)) > 1
-        elif _is_platform_word(cell, column):
-            return True
-        elif _is_question(cell, column) or (len(row) > 1 and squashed(cell) == squashed(header.names[place])):
-            telling += 1
-        elif holds_figures(column) or holds_choices(column):
-            is_answer = declines_to_answer(cell) or is_yes_or_no(cell) or any(map(str.isdigit, cell))  # "5 or more"
-            unusual += not is_answer
-    if has_usual_word:
+    @cache
+    def column(place: int) -> list[str]:
+        return [bare(each[place]) for each in people]
+
+    if any(_is_platform_word(cell) and not any(map(_is_platform_word, column(place))) for place, cell in words.items()):
+        return True
+    # A column of one value, such as a wave's number, may have been added to every row, so it shows nothing.
+    if any(cell in column(place) and len(set(column(place))) > 1 for place, cell in words.items()):
         return False
+    telling, unusual = 0, 0
+    for place, cell in words.items():
+        if not cell or cell in column(place):
+            continue
+        is_own_name = len(row) > 1 and not header.names_are_answers and squashed(cell) == squashed(header.names[place])
+        if is_own_name or _is_question(cell, column(place)):
+            telling += 1
+        elif (holds_figures(column(place)) or holds_choices(column(place))) and not _is_likely_answer(cell):
+            unusual += 1
+    figures = sum(any(each[place] != row[place] for each in people) for place in cells if place not in words)
     return telling + unusual >= figures if telling else unusual > max(figures, 1)
 
 
-def _is_platform_word(cell: str, column: Sequence[str]) -> bool:
+def _people(header: HeaderRows, row: Row, below: Sequence[Row]) -> list[Row]:
+    """The rows that show what the columns hold."""
+    repeats = {at for at, each in enumerate(below) if bare(each[0]) == header.names[0] and header.kind(each)}
+    # In a join of exports the same labels follow each repeat of the header, and must not vouch for these.
+    people = [each for at, each in enumerate(below) if at not in repeats and not (at - 1 in repeats and each == row)]
+    has_more_labels = len(people) > 2 and not any(map(is_figure, people[0]))
+    return people[1:] if has_more_labels else people
+
+
+def _is_likely_answer(cell: str) -> bool:
+    """Such as "Refused", "No" or "5 or more", which may stand in any column."""
+    return declines_to_answer(cell) or is_yes_or_no(cell) or any(map(str.isdigit, cell))
+
+
+def _is_platform_word(cell: str) -> bool:
     """Whether a cell is worded as only a survey platform or a tag is."""
-    if is_hxl_tag(cell):
-        return not any(map(is_tag, column))
-    return is_import_id(cell) or cell in SURVEYMONKEY_WORDS[:2]
+    return is_hxl_tag(cell) or is_import_id(cell) or cell in SURVEYMONKEY_WORDS[:2]
 
 
 def _is_question(cell: str, column: Sequence[str]) -> bool:

@@ -50,7 +50,7 @@ class RowChecks:
             return
         count = label_rows.count_labels(self.header, top)
         kinds = [self.header.kind(row) for row in top[:count]]
-        if leaves_out_known and all(kinds):
+        if not count or (leaves_out_known and all(kinds)):
             return
         what = "a row under its header that looks like labels or units"
         fix = f"Add --skip-below {count} to leave out {'that row' if count == 1 else f'the first {count} rows'}."

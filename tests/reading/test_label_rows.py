@@ -92,8 +92,11 @@ SECOND_HEADERS = {
 }
 
 
-@pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("layout", SECOND_HEADERS)
+# A typed file is searched only if half of its columns are text, which those of the ratings are not.
+@pytest.mark.parametrize(
+    ("layout", "form"),
+    [(layout, form) for layout in SECOND_HEADERS for form in FORMS if layout != "ratings" or form not in TYPED],
+)
 def test_a_second_header_beside_a_column_of_numbers(layout, form):
     extra = len(rows := SECOND_HEADERS[layout]) - 41
     for added in ({"wave": 1}, {"w": [1 + at / 8 for at in range(len(rows) - 1)]}):

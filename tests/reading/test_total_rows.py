@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import dpci_cli
+from benchmarks import respondents
 from dpci_cli.reading import memory, text_rows
 from tests.helpers import write
 from tests.reading.test_label_rows import made
@@ -109,6 +110,12 @@ def test_a_total_under_a_long_file_cannot_be_added_up_and_gets_a_warning(form, m
     monkeypatch.setattr(memory, "END_CELLS", 100)
     assert "a total" in said([HEADER, *PEOPLE * 10, ["Total", 160, 11904]], form)
     assert said([HEADER, *PEOPLE * 10, ["Total", 1, 12]], form) == ""
+
+
+def test_generated_files_of_respondents_are_all_read(tmp_path):
+    found = respondents.verdicts(range(150), tmp_path)
+    assert set(found) <= {"read", "warned"}
+    assert found["warned"] <= 3
 
 
 @pytest.mark.parametrize("form", ["parquet", "dta", "sav"])
