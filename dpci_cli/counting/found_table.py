@@ -1,6 +1,7 @@
 """A strata table made from a population or weight column. It is public only if sample sizes are."""
 
 import re
+from collections.abc import Iterator
 from decimal import Decimal
 
 import numpy as np
@@ -9,7 +10,8 @@ from dpci_cli import limits
 from dpci_cli.counting.keys import FoundKeys
 from dpci_cli.errors import InputError
 from dpci_cli.privacy.design import Floats, Ints
-from dpci_cli.reading.values import fold, read_value
+from dpci_cli.reading.total_rows import is_total
+from dpci_cli.reading.values import read_value
 from dpci_cli.survey.strata import StrataTable, whole
 from dpci_cli.survey.weighting import scaled
 
@@ -33,13 +35,22 @@ def found_table(
             f"Some values of {', '.join(keys.names)} differ only in case or in trailing zeros. "
             "Spell each stratum one way, or list the strata in a table with --strata."
         )
-    if any(fold(text) in ("total", "grand total") for key in ordered for text in key):
-        raise InputError(f"The data has a total row under {', '.join(keys.names)}. Remove it.")
     columns = {name: [key[at] for key in ordered] for at, name in enumerate(keys.names)}
     population = np.full(len(codes), np.nan)
     if keys.size_column:
         population = _population(keys, ordered, rows[codes], is_weight, weight_scale or 1)
-    return StrataTable("the data", columns, population, labels=keys.labels), codes
+    notes = tuple(_totals(keys, ordered, rows[codes], population))
+    return StrataTable("the data", columns, population, labels=keys.labels, notes=notes), codes
+
+
+def _totals(keys: FoundKeys, ordered: list[tuple[str, ...]], sample: Ints, population: Floats) -> Iterator[str]:
+    """A stratum may be called Total, but then it has several rows, or a population of its own."""
+    names = ", ".join(keys.names)
+    for at in np.flatnonzero(sample == 1).tolist():
+        if any(map(is_total, ordered[at])):
+            if len(ordered) > 2 and 2 * population[at] == population.sum():
+                raise InputError(f"The data has a total row under {names}. Remove it.")
+            yield f"One row has a stratum under {names} that reads as a total. If it is a total row, remove it."
 
 
 def _natural(text: str) -> tuple[bool, Decimal, str]:

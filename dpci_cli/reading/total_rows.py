@@ -11,8 +11,8 @@ from dpci_cli.reading.cell_kinds import Row, answers, declines_to_answer, holds_
 from dpci_cli.reading.values import read_value
 
 END_ROWS = 3  # a total may have a mean and a share under it
-FEWEST_TERMS = 3  # of an exact sum under a label
-FEWEST_UNLABELLED_TERMS = 5  # of a few small numbers, the last is often the sum by chance
+FEWEST_TERMS = 3  # of a sum that is suspect under a label
+MANY_TERMS = 5  # of any other sum: of a few small numbers, one is often the sum of the others by chance
 FEWEST_IDS = 8  # fewer answers may all differ by chance
 SENTENCE_WORDS = 3
 LONGEST_LABEL = 60
@@ -169,12 +169,12 @@ def find_total(rows: Sequence[Row], has_all_rows: bool) -> Evidence:
 def _labelled_total(
     row: Row, at: int, labels: set[str], columns: Sequence[_Column], spans: Sequence[range], may_exceed: bool
 ) -> Evidence:
-    """The label may be somebody's answer, and one sum may be chance. Both at once are not, where IDs belong."""
+    """The label may be an answer, and one exact sum may be chance. Two are not, nor one with Total for an ID."""
     exact, is_near = set[float](), False
     for cell, column in zip(row, columns, strict=True):
         if is_figure(cell):
             total, sums = column.numbers[at], column.sums_for(at, spans, FEWEST_TERMS)
-            if any(math.isclose(total, each) for each in sums):
+            if any(math.isclose(total, each) for each in column.sums_for(at, spans, MANY_TERMS)):
                 exact.add(total)  # two columns with the same numbers are one piece of evidence
             is_near |= any(_is_rounded(total, each, ROUNDING) for each in sums)
             is_near |= may_exceed and bool(sums) and total > max(sums)
@@ -200,7 +200,7 @@ def _is_unlabelled_total(row: Row, above: Sequence[Row], has_all_rows: bool) -> 
     totals = []
     for place in figures:
         total, terms = _number(row[place]), [number for each in above if (number := _number(each[place]))]
-        if len(terms) < FEWEST_UNLABELLED_TERMS or total <= max(terms):
+        if len(terms) < MANY_TERMS or total <= max(terms):
             continue
         if _is_rounded(total, sum(terms), 0) or (not has_all_rows and total > sum(terms)):
             totals.append(total)

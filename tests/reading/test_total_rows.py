@@ -140,3 +140,13 @@ def test_the_warning_is_a_likely_slip(dpci, data):
     ran = dpci(*release)
     assert (ran.status, "looks like a note" in ran.err, "looks like" in ran.out) == (0, True, False)
     assert dpci(*release, "--strict", "--skip-below", "0").status == 0
+
+
+def test_a_stratum_called_total_is_refused_only_as_one_row_with_everybodys_population(dpci):
+    def ran(last_rows):
+        data = write("d.csv", "s,N,y\na,100,1\na,100,0\nb,50,1\nb,50,0\n" + last_rows)
+        return dpci("inspect", data, "--stratum", "s", "--population-column", "N")
+
+    assert ran("Total,150,1\n").refused("total row")
+    assert "total row" in " ".join(ran("Total,70,1\n").json["warnings"])
+    assert "total" not in " ".join(ran("Total,150,1\nTotal,150,0\n").json["warnings"])
