@@ -1,4 +1,4 @@
-"""Which dpci.toml files, and which ledger, a path falls under."""
+"""Which dpci.toml files a path falls under."""
 
 import os
 import re
@@ -11,8 +11,6 @@ from dpci_cli.errors import InputError
 from dpci_cli.paths import folder_of, holders, short, sidecar, spellings
 from dpci_cli.settings import CONFIG_NAME, Settings, convert, layered, merge, read_toml
 
-_GUARDS = ("ledger", "require_ledger")
-
 
 @dataclass(frozen=True)
 class Defaults:
@@ -23,7 +21,7 @@ class Defaults:
 
     @classmethod
     def of(cls, config: str | os.PathLike[str] | None, paths: Iterable[Path]) -> "Defaults":
-        """--config, over the dpci.toml beside the data, over the ledger of a folder that holds the data."""
+        """--config, over the dpci.toml beside the data. The latter's ledger is only a claim: see `ledger.choice`."""
         paths = list(paths)
         files = map(config_of, spellings(paths))
         found = {os.path.realpath(file): file for file in dict.fromkeys(files) if os.path.isfile(file)}
@@ -32,6 +30,7 @@ class Defaults:
                 f"The inputs lie beside {len(found)} different {CONFIG_NAME} files. Choose one with --config."
             )
         beside = _read(*found.values()) if len(found) == 1 else {}
+        beside.pop("ledger", None)
         if config is None:
             return cls(merge(_inherited(paths), beside), beside)
         named = _read(Path(config))
@@ -46,19 +45,21 @@ class Defaults:
         """For a batch's `own` data, or a period's in its place, which may arrive in any folder or by a pipe."""
         if period is None:
             return cls.of(config, own or [file])
-        usual = own or [file.parent / path.name for path in period[:1]] or [file]
         values = cls.of(config, period).values
+        usual = usual_data(file, own, period)
         if not any(os.path.isfile(config_of(path)) for path in spellings(period)):
-            design = cls.of(config, usual).values
-            values = {name: value for name, value in design.items() if name not in _GUARDS} | values
-        if not _own_ledger(period):
-            ledger = _own_ledger(own)
-            values = _inherited([file]) | ({"ledger": ledger} if ledger else {}) | _inherited(usual) | values
+            values = cls.of(config, usual).values | values
+        values = _inherited([file, *usual]) | values
         return cls(values, values)
 
     def under(self, *layers: Mapping[str, Any]) -> Settings:
         unlayered = None if self.values == self.nearest else layered(self.nearest, *layers)
         return replace(layered(self.values, *layers), unlayered=unlayered)
+
+
+def usual_data(batch: Path, own: Sequence[Path], period: Sequence[Path]) -> Sequence[Path]:
+    """The data that a period's stands in for. If the batch names none, it is taken to lie beside the batch."""
+    return own or [batch.parent / path.name for path in period[:1]] or [batch]
 
 
 def own_config(path: Path) -> Path:
@@ -76,60 +77,30 @@ def config_of(path: Path) -> Path:
     return next(own, folder_of(path) / CONFIG_NAME)
 
 
-def guards_over(paths: Sequence[Path]) -> Iterator[dict[str, Any]]:
-    """What is said about the ledger of these paths, and then of each folder that holds them. Nearest first."""
-    both = spellings(paths)
-    yield from map(_guard_beside, dict.fromkeys(map(config_of, both)))
-    if _own_ledger(paths):
-        yield {"own": True}
-    yield from (_guard(path / CONFIG_NAME) for path in paths if os.path.isdir(path))
-    for folder in holders(both):
-        yield _guard_beside(config_of(folder))
-        if os.path.lexists(ledger := sidecar(folder, "ledger.json")):
-            yield {"ledger": short(ledger)}
-
-
-def _own_ledger(paths: Sequence[Path]) -> Path | None:
-    ledgers = (sidecar(path, "ledger.json") for path in spellings(paths) if len(paths) == 1)
-    return next((short(ledger) for ledger in ledgers if os.path.lexists(ledger)), None)
-
-
 def _inherited(paths: Sequence[Path]) -> dict[str, Any]:
-    """Part of a folder spends the folder's budget. Nothing else is inherited, since it may be another survey."""
-    one_a_folder = {path if os.path.isdir(path) else config_of(path): path for path in paths}
-    ledgers: dict[str | None, Path | None] = {}
-    required = False
-    for path in one_a_folder.values():
-        guard: dict[str, Any] = {}
-        for guard in guards_over([path]):
-            required |= guard.get("require_ledger", False)
-            if "ledger" in guard or "own" in guard:
+    """A ledger that is named further off may be required there. Nothing else is inherited: it may be another survey."""
+    for path in {path if os.path.isdir(path) else config_of(path): path for path in paths}.values():
+        for guard in map(guard_of, _configs_over(path)):
+            if guard.get("require_ledger"):
+                return {"require_ledger": True}
+            if "ledger" in guard:
                 break
-        ledger = guard.get("ledger")
-        ledgers[ledger and os.path.realpath(ledger)] = ledger
-    agreed = next(iter(ledgers.values())) if len(ledgers) == 1 else None
-    return {name: value for name, value in (("ledger", agreed), ("require_ledger", required)) if value}
+    return {}
 
 
-def _guard_beside(config: Path) -> dict[str, Any]:
-    """A survey's own file leaves the folder's ledger only by naming another."""
-    own = _guard(config)
-    return own if "ledger" in own or config.name == CONFIG_NAME else _guard(config.with_name(CONFIG_NAME)) | own
+def _configs_over(path: Path) -> Iterator[Path]:
+    """Nearest first, as far as a file or folder that has a ledger named after it."""
+    both = spellings([path])
+    for place in (*both, *holders(both)):
+        yield from (config_of(place), folder_of(place) / CONFIG_NAME)
+        if place == path and os.path.isdir(path):
+            yield path / CONFIG_NAME
+        if os.path.lexists(sidecar(place, "ledger.json")):
+            return
 
 
-def namesakes(path: Path) -> Iterator[tuple[Path, Path]]:
-    """Surveys' own files that this data's name just misses, as health-2026-final.csv does, with their ledgers."""
-    if config_of(path).name != CONFIG_NAME:
-        return
-    for config in sorted(folder_of(path).glob(f"*.{CONFIG_NAME}")):
-        words = re.findall(r"[^\W_]+", config.name.removesuffix(f".{CONFIG_NAME}"))
-        start = r"[\W_]*".join(re.escape(word).replace("N", r"(?:N|\d*)") for word in words)
-        is_alike = re.match(rf"{start}(?<=[^\W_])(?![^\W_])", path.name, re.IGNORECASE)
-        if is_alike and (ledger := _guard(config).get("ledger")):
-            yield config, ledger
-
-
-def _guard(file: Path) -> dict[str, Any]:
+def guard_of(file: Path) -> dict[str, Any]:
+    """What a file of defaults says of the ledger, if it exists."""
     values = read_toml(file) if os.path.isfile(file) else {}
     keys = values.keys() & {"ledger", "require-ledger", "require_ledger"}
     return convert({key: values[key] for key in keys}, short(file))

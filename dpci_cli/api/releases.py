@@ -36,9 +36,8 @@ def interval(data: Data, *, dry_run: bool | None = None, **options: Unpack[Inter
     With `dry_run=True` it checks everything, and says what would be spent.
     Raises InputError for bad input and BudgetError if the ledger refuses. Neither spends anything.
     """
-    inputs = Inputs.of(data)
-    settings = resolve(_with(dry_run, dict(options)), inputs.paths)
-    outcome = deliver(Call.single(settings, inputs), _OPERATOR, to_stdout=False)
+    call = Call.single(_with(dry_run, dict(options)), Inputs.of(data))
+    outcome = deliver(call, _OPERATOR, to_stdout=False)
     return outcome if isinstance(outcome, Preview) else outcome[0]
 
 

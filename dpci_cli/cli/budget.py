@@ -11,9 +11,7 @@ from dpci_cli.settings import convert, layered
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Set a cap, list spending, or check a ledger.")
 
-Data = Annotated[
-    str | None, typer.Argument(metavar="[DATA]", help="A ledger, or the data whose ledger is meant; data is not read.")
-]
+Data = Annotated[str | None, typer.Argument(metavar="[DATA]", help="A ledger, or the data whose ledger is meant.")]
 
 
 @app.command()

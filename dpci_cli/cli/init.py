@@ -43,17 +43,15 @@ def init(
     with progress_bar("Reading") as progress:
         started = start(layered(convert(flags)), Path(data), public_sizes, progress, separate)
     outcome = "" if started.outcome else " --outcome COLUMN"
-    unused = ", ".join(map(str, started.other_ledgers))
-    others = f" To keep using {unused}, give --ledger." if unused else ""
     if started.config.name == CONFIG_NAME:
         spends = (
-            f"All data in this folder now spends from one ledger, {started.ledger}.{others} "
+            f"All data in this folder now spends from one ledger, {started.ledger}. "
             "For a survey of other people, run dpci init on it too."
         )
     else:
         spends = f"This survey takes its defaults from {started.config} alone, and spends from {started.ledger}."
-    if shared := started.placement.beside:
-        spends += f" That is a separate budget: if it has people of {shared}, name that as `ledger` there."
+    if others := " or ".join(map(str, started.placement.others)):
+        spends += f" That is a separate budget: if it has people of {others}, name that as `ledger` there."
     # What `plan` cannot learn from the files. It is rounded, since a plan may be handed on.
     guesses = {
         "sample": not started.sizes_declared and started.design.rows,

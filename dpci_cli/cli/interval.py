@@ -13,7 +13,6 @@ from dpci_cli.cli.options import (
     shared_flags,
 )
 from dpci_cli.cli.terminal import deliver
-from dpci_cli.defaults import resolve
 
 
 @shared_flags(*PRIVACY, *DESIGN, *WEIGHTS, *QUESTION, *LEDGER, *OUTPUT, *PRESENTATION, *READING)
@@ -31,5 +30,4 @@ def interval(data: DataArgument, *, flags: dict[str, Any]) -> None:
     from dpci_cli.reading.inputs import Inputs
     from dpci_cli.release.request import Call
 
-    inputs = Inputs.of(data)
-    deliver(Call.single(resolve(flags, inputs.paths), inputs))
+    deliver(Call.single(flags, Inputs.of(data)))

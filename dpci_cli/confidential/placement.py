@@ -1,4 +1,4 @@
-"""Where `init` puts a survey's defaults, and which ledger they name."""
+"""Where `init` puts a survey's defaults, and which ledger they name. No data is moved off a ledger that it has."""
 
 import os
 import re
@@ -7,9 +7,10 @@ from pathlib import Path
 
 from dpci_cli.defaults import Defaults, config_of, own_config, series_config
 from dpci_cli.errors import InputError
-from dpci_cli.ledger.accounts import Ledger
-from dpci_cli.ledger.choice import default_ledger, ledgers_in, same_series
-from dpci_cli.paths import folder_of, same_path, sidecar
+from dpci_cli.ledger.choice import Claim, capped, claims_by_content, claims_on, new_ledger, refuse_several
+from dpci_cli.ledger.content import Content
+from dpci_cli.ledger.nearby import ledgers_in, other_than, released_names, same_series, serves_series, stem_of
+from dpci_cli.paths import folder_of
 from dpci_cli.settings import CONFIG_NAME
 
 WRITTEN_FOR = "# Written by dpci init for "
@@ -19,45 +20,56 @@ WRITTEN_FOR = "# Written by dpci init for "
 class Placement:
     config: Path
     ledger: Path
-    require_ledger: bool = False
-    beside: Path | None = None  # the ledger of the folder's first survey, if this one is to have another
+    require_ledger: bool
+    others: list[Path]  # the ledgers of the folder's other surveys
 
 
-def place(path: Path, separate: bool) -> Placement:
+def place(path: Path, content: Content, separate: bool) -> Placement:
     current = config_of(path)
-    if not os.path.lexists(current) and not separate:
-        return Placement(current, _ledger(path, Defaults.of(None, [path]).values.get("ledger"), in_series=True))
+    has_defaults = os.path.lexists(current)
     taken = f"{current} already exists, and init never writes over a file."
     try:
-        values = Defaults.of(None, [path]).values
+        values, claims = Defaults.of(None, [path]).values, claims_on([path])
     except InputError as error:
-        raise InputError(f"{taken} Mend it, or move it away: {error}") from None
-    shared: Path | None = values.get("ledger")
-    names = [each for each in (shared, values.get("strata")) if each] + _written_for(current)
+        raise InputError(f"{taken} Mend it, or move it away: {error}" if has_defaults else str(error)) from None
+    shared = [claim.ledger for claim in claims if not claim.own]
+    names = [*shared, *filter(None, [values.get("strata")]), *_written_for(current)]
     described = current.name != CONFIG_NAME or any(same_series(_data_of(name), path) for name in names)
-    if described and not separate:
+    if has_defaults and described and not separate:
         raise InputError(
             f"{taken} It already covers {path} and the rest of its series, so go on with `dpci inspect {path}`. "
             "To change the design, edit it. If this is another survey, of other people, add --separate."
         )
-    # Spending that this data has already caused must not be left behind.
-    kept = shared if shared and _has_spent(shared, path, whole_series=not separate) else None
-    ledger = _ledger(path, kept, in_series=not separate)
-    return Placement(
-        own_config(path) if separate else series_config(path),
-        ledger,
-        values.get("require_ledger", False),
-        shared if shared and not same_path(shared, ledger) else None,
-    )
+
+    in_folder = ledgers_in([folder_of(path)])
+    ledger = _ledger_it_has(path, content, claims)
+    if ledger is None and not separate:
+        inherited = [each for each in shared if not has_defaults or serves_series(each, path)]
+        earlier = inherited[:1] or [each for each in in_folder if same_series(each, path)]
+        ledger = earlier[0] if len(earlier) == 1 else None
+    ledger = ledger or new_ledger([path])
+
+    # The defaults reach as far as they can without covering the data of another ledger.
+    others = other_than(ledger, [*shared, *in_folder])
+    if separate or any(serves_series(other, path) for other in others):
+        config = own_config(path)
+    elif has_defaults or others:
+        config = series_config(path)
+    else:
+        config = current
+    return Placement(config, ledger, values.get("require_ledger", False), others)
 
 
-def _ledger(path: Path, named: Path | None, in_series: bool) -> Path:
-    """The ledger that the data already falls under, or an earlier period's, or else a new one."""
-    ledger = named or default_ledger([path])
-    if os.path.lexists(ledger) or not in_series or not same_path(ledger, sidecar(path, "ledger.json")):
-        return ledger
-    earlier = [each for each in ledgers_in([folder_of(path)]) if same_series(each, path)]
-    return earlier[0] if len(earlier) == 1 else ledger
+def _ledger_it_has(path: Path, content: Content, claims: list[Claim]) -> Path | None:
+    """The ledger that is this data's own, or that it has spent from or was capped on, under any name."""
+    held = [claim for claim in claims if claim.own and os.path.lexists(claim.ledger)]
+    held += [claim for claim in claims if stem_of(path) in map(stem_of, released_names(claim.ledger))]
+    if held:
+        held += capped(claims_by_content(content, held[0].ledger))
+    else:
+        held = list(claims_by_content(content, new_ledger([path])))
+    refuse_several(held, "Retire all but one, by adding .old to their names.")
+    return held[0].ledger if held else None
 
 
 def _written_for(config: Path) -> list[Path]:
@@ -67,11 +79,3 @@ def _written_for(config: Path) -> list[Path]:
 
 def _data_of(name: Path) -> Path:
     return Path(name.name.replace(".strata.", "."))
-
-
-def _has_spent(ledger: Path, path: Path, whole_series: bool) -> bool:
-    entries = Ledger.open(ledger).releases.values()
-    names = {Path(name) for entry in entries for name in entry["question"].get("inputs", ())}
-    if whole_series:
-        return any(same_series(name, path) for name in names)
-    return sidecar(path, "x").name in {sidecar(name, "x").name for name in names}

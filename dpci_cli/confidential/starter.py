@@ -15,8 +15,8 @@ from dpci_cli.counting.scan import Dataset, Progress
 from dpci_cli.counting.tally import TallyJob
 from dpci_cli.errors import InputError
 from dpci_cli.files import check_writable
-from dpci_cli.ledger.choice import ledgers_in
-from dpci_cli.paths import relative, same_path, sidecar
+from dpci_cli.ledger.content import Content
+from dpci_cli.paths import relative, sidecar
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.report.text import printable, runs_as_formula
 from dpci_cli.settings import CONFIG_NAME, CONFIG_VERSION, READING, Settings
@@ -37,7 +37,6 @@ class Started:
     config: Path
     table: Path | None
     ledger: Path
-    other_ledgers: list[Path]  # in the same folder, where dpci.toml now names this one
     outcome: str | None
     design: Drafted
     placement: Placement
@@ -52,7 +51,7 @@ def start(
     if inputs.only_path is None:
         raise InputError("init writes beside the data, so it needs a file or folder, not a pipe.")
     files = inputs.files()
-    placement = place(path, separate)
+    placement = place(path, Content.of(inputs, files), separate)
     config, ledger, table_path = placement.config, placement.ledger, sidecar(path, "strata.csv")
     kept = _is_table(table_path, settings)
     for file in (config,) if kept else (config, table_path):
@@ -63,7 +62,6 @@ def start(
         raise InputError("--population-column and --weight-column each give the population sizes. Keep one.")
     if settings.method and not settings.weighted:
         raise InputError("init takes --method only to say weighted. Choose any other method in dpci.toml afterwards.")
-    others = [each for each in ledgers_in([config.parent]) if not same_path(each, ledger)]
 
     outcome = parse(settings.outcome, "--outcome")
     named = [*settings.stratum, *filter(None, [settings.weight_column])]
@@ -88,7 +86,6 @@ def start(
         config,
         table_path if design.table else None,
         ledger,
-        others,
         settings.outcome if has_outcome else None,
         design,
         placement,
@@ -101,6 +98,9 @@ def start(
         # The mark tells Excel, and any later --encoding, that the table is UTF-8.
         _create(table_path, text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig"))
     _create(config, _config_text(settings, started, path).encode(errors="replace"))
+    # So that the cap, once it is set, follows this data under any name.
+    if failure := Content.of(inputs, files).note(ledger):
+        return replace(started, design=replace(design, reminders=[*design.reminders, failure]))
     return started
 
 

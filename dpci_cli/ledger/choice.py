@@ -1,167 +1,253 @@
-"""Notices when a call is about to use another ledger than the one that caps its data."""
+"""Which ledger a call spends from: gather every claim on the data, and refuse if they disagree.
 
-import difflib
+Only names can choose a ledger. What the data holds can stop a release but never direct it, because the ledger that
+gets an entry is public, and would then show whether two files are alike.
+"""
+
 import os
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from dpci_cli.defaults import guards_over, namesakes, own_config
+from dpci_cli.defaults import config_of, guard_of, usual_data
 from dpci_cli.errors import InputError
+from dpci_cli.ledger import nearby
 from dpci_cli.ledger.accounts import Ledger
-from dpci_cli.ledger.file import FORMAT
-from dpci_cli.paths import folder_of, holders, is_stream, same_path, short, sidecar, spellings, unpacked
+from dpci_cli.ledger.content import Content, stamp_of
+from dpci_cli.ledger.input_names import InputNames
+from dpci_cli.ledger.nearby import has_cap, listed, other_than
+from dpci_cli.paths import folder_of, holders, is_stream, same_path, short, sidecar, spellings
+from dpci_cli.reading.inputs import Inputs
 from dpci_cli.settings import CONFIG_NAME
 
-_NOT_DATA = (".json", ".lock", ".toml", ".md", ".strata.csv")
-_DATA = re.compile(r"\.(?:[ct]sv|parquet|pq|dta|z?sav|sas7bdat|xpt|xls[xmb]?|ods)", re.IGNORECASE)
-_PERIOD = r"(?<!\d)(?:19|20)\d\d|wave"
+_CHOOSE = (
+    "Choose with --ledger. To settle it for good, name the right one as `ledger` in the data's defaults, and retire "
+    "any that is out of use by adding .old to its name."
+)
 
 
-class Doubt(NamedTuple):
-    text: str
-    certain: bool = False  # the same rows are capped elsewhere, and nobody chose this ledger
+class Claim(NamedTuple):
+    ledger: Path
+    reason: str
+    own: bool  # made for this very data, and not for whatever lies in some folder
 
 
-def default_ledger(paths: Sequence[Path]) -> Path:
+def claims_on(paths: Iterable[Path]) -> list[Claim]:
+    """The claims that follow from the data's names and places."""
+    # Plain files that fall under one file of defaults have the same claims, and a pattern may match thousands.
+    alike = {path if _stands_alone(path) else config_of(path): path for path in paths}
+    return [claim for path in alike.values() for claim in _claims_on(path)]
+
+
+def claims_on_period(period: Sequence[Path], batch: Path, own: Sequence[Path]) -> list[Claim]:
+    """Data that stands in for a batch's own is of the same survey, unless it has a cap of its own."""
+    claims = claims_on(period)
+    usual = claims_on(usual_data(batch, own, period)) or claims_on([batch])
+    usual = [Claim(claim.ledger, f"which {batch} spends from", own=False) for claim in usual]
+    has_defaults = any(os.path.isfile(config_of(path)) for path in period)
+    if claims and has_defaults and not own:  # the batch is for no survey in particular
+        return claims
+    if any(claim.own for claim in claims):
+        return claims if capped(claims) else claims + capped(usual)
+    return usual + claims
+
+
+def _stands_alone(path: Path) -> bool:
+    return os.path.isdir(path) or os.path.islink(path) or os.path.lexists(sidecar(path, "ledger.json"))
+
+
+def _claims_on(path: Path) -> list[Claim]:
+    both = spellings([path])
+    claims = [claim for each in both for claim in _beside(each)]
+    if os.path.isdir(path):
+        claims += _named_in(path / CONFIG_NAME, own=True)
+    for folder in holders(both):
+        on_folder = _beside(folder)
+        if any(claim.own for claim in on_folder):  # whatever claims a folder as data claims each part of it
+            claims += on_folder
+        elif not claims:  # the nearest defaults above serve, as if the data lay there
+            claims = _named_in(config_of(folder_of(folder) / both[-1].name), own=False)
+    return claims
+
+
+def _beside(path: Path) -> list[Claim]:
+    config, ledger = config_of(path), sidecar(path, "ledger.json")
+    claims = _named_in(config, own=config.name != CONFIG_NAME)
+    if os.path.lexists(ledger):
+        claims.append(Claim(short(ledger), f"named after {short(path)}", own=True))
+    return claims
+
+
+def _named_in(config: Path, own: bool) -> list[Claim]:
+    if ledger := guard_of(config).get("ledger"):
+        return [Claim(ledger, f"named in {short(config)}", own)]
+    if config.name != CONFIG_NAME:  # a survey leaves the folder's ledger only by naming another
+        return _named_in(config.with_name(CONFIG_NAME), own=False)
+    return []
+
+
+def new_ledger(paths: Sequence[Path]) -> Path:
+    """For data that no ledger claims."""
     if len(paths) != 1 or is_stream(path := paths[0]):
         raise InputError("Name the ledger with --ledger FILE: it has no default unless DATA is one file or folder.")
-    # A shell pattern may have expanded to one partition, whose name the data made.
-    partition = "=" in path.name and path.parent.name and os.path.isdir(path)
-    if partition and not os.path.lexists(sidecar(path, "ledger.json")):
-        return default_ledger([path.parent])
-    # A link to the data must not open a second budget.
-    by_name, by_target = (sidecar(each, "ledger.json") for each in (path, Path(os.path.realpath(path))))
-    if os.path.realpath(by_name) == os.path.realpath(by_target):
-        return by_name
-    if os.path.lexists(by_name) and os.path.lexists(by_target):
-        raise InputError(f"{path} is a link, and both {by_name} and {by_target} exist. Choose with --ledger.")
-    return by_name if os.path.lexists(by_name) else by_target
+    if "=" in path.name and path.parent.name and os.path.isdir(path):  # a partition, whose name the data made
+        return new_ledger([path.parent])
+    return sidecar(Path(os.path.realpath(path)) if os.path.islink(path) else path, "ledger.json")
 
 
-def doubt_about(ledger: Path, paths: Sequence[Path], chosen: bool, near: Sequence[Path] = ()) -> Doubt | None:
-    """Why a release of this data should perhaps not go to this ledger. `near` is the call's other files."""
-    paths, near = ([path for path in each if not is_stream(path)] for each in (paths, near))
-    return _escapes_a_cap(ledger, paths, chosen, near) or _misses_its_survey(ledger, paths)
+def claims_by_content(content: Content, ledger: Path, near: Sequence[Path] = ()) -> Iterator[Claim]:
+    """The ledgers nearby, other than this one, that have released from the same data or were capped for it."""
+    files = [path for path in (*content.inputs.paths, *near, ledger) if not is_stream(path)]
+    for other in other_than(ledger, nearby.that_may_know(content, files)):
+        try:
+            entries = content.releases_in(Ledger.open(other))
+        except InputError:  # a damaged ledger keeps the claim that its record gives it
+            entries = []
+        if entries:
+            held = set(map(stamp_of, Ledger.open(ledger).releases.values()))
+            if not held.issuperset(map(stamp_of, entries)):  # or else it is only a backup
+                yield Claim(other, "which has released from the same data", own=True)
+        elif _was_capped_for(content, other) and not _was_capped_for(content, ledger):
+            yield Claim(other, "which was capped for the same data", own=True)
 
 
-def _misses_its_survey(ledger: Path, paths: Sequence[Path]) -> Doubt | None:
-    """A renamed file of a folder's second survey falls to the first survey's ledger."""
-    for path in {folder_of(path): path for path in paths}.values():
-        for config, meant in namesakes(path):
-            if not same_path(meant, ledger) and not _is_for(ledger, path):
-                return Doubt(
-                    f"{short(config)} does not apply to {path}, despite its name, so this would go to {short(ledger)}. "
-                    f"If it is that survey, copy that file to {short(own_config(path))}, to spend from {short(meant)}."
-                )
-    return None
+def _was_capped_for(content: Content, ledger: Path) -> bool:
+    return content.is_noted_by(ledger) and has_cap(ledger)
 
 
-def _is_for(ledger: Path, path: Path) -> bool:
-    """Whether a ledger is named after this data's series, or has released from it."""
-    entries = Ledger.open(ledger).releases.values()
-    names = {Path(name) for entry in entries for name in entry["question"].get("inputs", ())}
-    return any(same_series(name, path) for name in (ledger, *names))
+def capped(claims: Iterable[Claim]) -> list[Claim]:
+    return [claim for claim in claims if has_cap(claim.ledger)]
 
 
-def _escapes_a_cap(ledger: Path, paths: Sequence[Path], chosen: bool, near: Sequence[Path]) -> Doubt | None:
-    both, new = spellings(paths), not os.path.lexists(ledger)
-    same_rows = [sidecar(each, "ledger.json") for each in (*both, *holders(both))]
-    same_rows += [file for path in paths if os.path.isdir(path) for file in sorted(path.rglob("*.ledger.json"))]
-    named = [guard["ledger"] for guard in guards_over(paths) if "ledger" in guard]
-    beside = ledgers_in({ledger.parent, *map(folder_of, paths)}) if new else []
-    beside += of_other_periods(ledger) if new or not chosen else []
-    # Data that arrives elsewhere still uses the project's strata table or batch file.
-    in_project = [guard["ledger"] for guard in guards_over(near) if "ledger" in guard] if new else []
-    in_project += ledgers_in(set(map(folder_of, near))) if new else []
-    others = [each for each in dict.fromkeys([*same_rows, *named, *beside, *in_project]) if os.path.isfile(each)]
-    capped = [each for each in others if not same_path(each, ledger) and _has_cap(each)]
-    if not capped or (not new and _has_cap(ledger)):
-        return None
-    use = f"start a new ledger, {short(ledger)}, with no cap" if new else f"go to {short(ledger)}, which has no cap"
-    if own := [each for each in capped if each in same_rows or each in named]:
-        return Doubt(
-            f"This would {use}, although this data falls under the capped {short(own[0])}. "
-            f"To spend from that budget, give --ledger {short(own[0])}.",
-            certain=not chosen and own[0] in same_rows,
+def refuse_several(claims: Iterable[Claim], fix: str = _CHOOSE) -> None:
+    distinct = {os.path.realpath(claim.ledger): claim for claim in claims}.values()
+    if len(distinct) > 1:
+        raise InputError(
+            f"{len(distinct)} ledgers have a claim on this data: {_described(distinct)}. Nothing was spent. {fix}"
         )
-    nearest = max(capped, key=lambda each: (each in beside, _likeness(each.name, ledger.name), each.name))
-    likely, place = short(nearest), "beside" if nearest in beside else "although other files of this call go with"
-    return Doubt(
-        f"This would {use}, {place} the capped {likely}. If they cover the same people, give --ledger {likely}, or "
-        f"name it as `ledger` in {CONFIG_NAME}. If not, give it a cap of its own with `dpci budget init`."
-    )
 
 
-def of_other_periods(ledger: Path) -> list[Path]:
-    """Capped ledgers whose names differ only in numbers: beside this one, above it, or in a folder such as 2026-10."""
-    folder = Path(os.path.abspath(ledger)).parent
-    folders = [folder, folder.parent]
-    if re.search(_PERIOD, folder.name, re.IGNORECASE):
-        folders += [each for each in _entries(folder.parent) if _pattern(each.name) == _pattern(folder.name)]
-    files = (file for each in dict.fromkeys(folders) for file in _entries(each) if file.name.endswith(".ledger.json"))
-    alike = (file for file in files if same_series(file, ledger) and not same_path(file, ledger))
-    return [short(file) for file in alike if _has_cap(file)]
+def _described(claims: Iterable[Claim]) -> str:
+    described = []
+    for ledger, reason, _ in claims:
+        state = "the capped" if has_cap(ledger) else "the uncapped" if os.path.lexists(ledger) else "a new"
+        described.append(f"{state} {short(ledger)}, {reason}")
+    return "; ".join(described)
 
 
-def is_named_as_data(path: Path) -> bool:
-    return bool(_DATA.fullmatch(path.suffix)) or unpacked(path) != path or path.suffix.lower() in (".txt", ".dat")
+@dataclass(frozen=True)
+class Choice:
+    """A call's ledger, and what speaks against it."""
 
+    ledger: Path
+    inputs: Inputs
+    claims: Sequence[Claim]
+    named: bool  # by a flag, a batch or --config
+    by_flag: bool
+    near: Sequence[Path] = ()  # the call's other files, which show where its project lies
+    stands_for: Sequence[Path] = ()  # a batch's own data, if this is another period's
 
-def is_ledger(path: Path) -> bool:
-    """By its first bytes, unless it is named as data, which is not opened."""
-    try:
-        if not os.path.isfile(path) or _DATA.fullmatch(unpacked(path).suffix):
-            return False
-        with path.open("rb") as file:
-            return re.match(rb'\W*format"\s*:\s*"%s"' % FORMAT.encode(), file.read(200)) is not None
-    except OSError:
-        return False
+    @classmethod
+    def of(
+        cls, inputs: Inputs, named: Path | None = None, by_flag: bool = False, claims: Sequence[Claim] | None = None
+    ) -> "Choice":
+        claims = claims_on(inputs.paths) if claims is None else claims
+        ledger = named or (claims[0].ledger if claims else new_ledger(inputs.paths))
+        return cls(ledger, inputs, claims, named is not None, by_flag)
 
+    def for_retry(self, release_ids: Collection[str]) -> "Choice":
+        """The ledger that holds one of these releases. A replay spends nothing, so no disagreement stops it."""
+        above = [claim for folder in holders(self.inputs.paths) for claim in _named_in(folder / CONFIG_NAME, own=False)]
+        others = other_than(self.ledger, [claim.ledger for claim in (*self.claims, *above)])
+        if self.named or not others or not release_ids:
+            return self
+        for path in (self.ledger, *others):
+            with suppress(InputError):
+                ledger = Ledger.open(path)
+                names = InputNames(ledger.file.path, self.inputs.names(ledger.file.path.parent))
+                entries = [ledger.releases[each] for each in release_ids if each in ledger.releases]
+                if any(names.match(entry["question"].get("inputs"), *stamp_of(entry)) for entry in entries):
+                    return replace(self, ledger=path)
+        return self
 
-def ledgers_in(folders: Iterable[Path]) -> list[Path]:
-    return sorted(
-        file
-        for folder in folders
-        for file in _entries(folder)
-        if file.name.endswith(".ledger.json") or (file.suffix == ".json" and is_ledger(file))
-    )
+    def check_names(self) -> list[str]:
+        """Refuses if the claims disagree, and otherwise gives the likely slips. No data is read."""
+        if not self.named:
+            refuse_several([self._chosen, *self.claims])
+        if self._is_settled:
+            return []
+        paths = [path for path in self.inputs.paths if not is_stream(path)]
+        inside = [
+            Claim(ledger, f"which lies in {folder}", own=True)
+            for folder in filter(os.path.isdir, paths)
+            for ledger in sorted(folder.rglob("*.ledger.json"))
+        ]
+        # Naming a capped ledger sets a folder's default aside.
+        rivals = [claim for claim in (*self.claims, *inside) if claim.own or not self._is_capped]
+        rivals = capped(claim for claim in rivals if not same_path(claim.ledger, self.ledger))
+        if rivals:
+            return self._object(rivals)
+        slips = [] if self.named else list(nearby.missed_defaults(self.ledger, paths))
+        return slips if self._is_capped else slips + list(self._caps_nearby(paths))
 
-
-def likely_data(path: Path) -> Path | None:
-    """The data beside a missing path whose name is most like it."""
-    files = [file for file in _entries(folder_of(path)) if not file.name.lower().endswith(_NOT_DATA)]
-    scores = {file: _likeness(_stem(file), _stem(path)) for file in files}
-    return max((file for file in files if scores[file] >= 0.7), key=scores.__getitem__, default=None)
-
-
-def same_series(first: Path, second: Path) -> bool:
-    """Whether two names differ only in their numbers, as those of two periods do."""
-    return _pattern(_stem(first)) == _pattern(_stem(second))
-
-
-def _pattern(name: str) -> str:
-    return re.sub(r"\d+", "0", name)
-
-
-def _stem(path: Path) -> str:
-    return path.name.removesuffix(".ledger.json") if path.name.endswith(".ledger.json") else sidecar(path, "x").stem
-
-
-def _entries(folder: Path) -> list[Path]:
-    try:
-        return sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
-    except OSError:
+    def check_content(self, content: Content) -> list[str]:
+        """Likewise, for ledgers that know this data by what it holds."""
+        if self._is_settled:
+            return []
+        rivals = list(claims_by_content(content, self.ledger, self.near))
+        # The batch's own data may have been renamed since its cap was set, and so have led here wrongly.
+        if not self.named and not any(claim.own for claim in self.claims) and (usual := Content.at(self.stands_for)):
+            rivals += claims_by_content(usual, self.ledger, self.near)
+        if with_cap := capped(rivals):
+            return self._object(with_cap)
+        if rivals and self._is_capped:
+            return [
+                f"The cap of {short(self.ledger)} does not count what another ledger spent: {_described(rivals)}. "
+                f"To go on, give --ledger {short(self.ledger)}, or retire the other by adding .old to its name."
+            ]
         return []
 
+    @cached_property
+    def _is_capped(self) -> bool:
+        return has_cap(self.ledger)
 
-def _likeness(first: str, second: str) -> float:
-    return difflib.SequenceMatcher(None, first.casefold(), second.casefold()).ratio()
+    @property
+    def _is_settled(self) -> bool:
+        """Only --ledger, naming a ledger with a cap, overrules every claim."""
+        return self.by_flag and self._is_capped
 
+    @property
+    def _chosen(self) -> Claim:
+        own = [claim for claim in self.claims if same_path(claim.ledger, self.ledger)]
+        if own:
+            return own[0]
+        return Claim(self.ledger, "which holds this release ID" if self.claims else "named after the data", own=True)
 
-def _has_cap(path: Path) -> bool:
-    try:
-        return Ledger.open(path).cap is not None
-    except InputError:  # a ledger that cannot be read may well hold one
-        return True
+    def _object(self, rivals: Sequence[Claim]) -> list[str]:
+        """A capped ledger's claim stops a call that named no ledger, and warns one that did."""
+        if not self.named:
+            refuse_several([self._chosen, *rivals])
+        ledgers = other_than(self.ledger, [claim.ledger for claim in rivals])
+        return [
+            f"This would go to {short(self.ledger)}, although this data falls under the capped {listed(ledgers)}. "
+            "Choose a capped ledger with --ledger."
+        ]
+
+    def _caps_nearby(self, paths: Sequence[Path]) -> Iterator[str]:
+        """New data has no claim on it, but may be of the same people as its neighbours."""
+        is_new = not os.path.lexists(self.ledger)
+        others = nearby.of_other_periods(self.ledger) if is_new or not self.named else []
+        if is_new:
+            near = [path for path in self.near if not is_stream(path)]
+            others += nearby.ledgers_in(map(folder_of, [self.ledger, *paths, *near]))
+            others += [claim.ledger for claim in claims_on(near)]
+        if with_cap := list(filter(has_cap, other_than(self.ledger, others))):
+            action = "start a new ledger," if is_new else "go to"
+            yield (
+                f"This would {action} {short(self.ledger)}, which has no cap, beside the capped {listed(with_cap)}. "
+                f"If it covers the same people, name that ledger with --ledger, or as `ledger` in {CONFIG_NAME}. "
+                "If not, give it a cap of its own with `dpci budget init`."
+            )

@@ -1,20 +1,19 @@
-"""What a ledger says of the inputs' names, and the operator's private note of what it leaves out.
+"""What a ledger says of the inputs' names, and what it leaves to its confidential record.
 
 A shell pattern expands to names that the data made, such as the partition `dx=F20.0`, and nothing tells them from
 names that were typed. The ledger is public, so it stops short of both. A retry must still tell `wave=0` from
-`wave=1`, and even a digest would give a guessable name away, so the digests go in a file of their own.
+`wave=1`, and even a digest would give a guessable name away, so the digests go in the record.
 """
 
 import hashlib
 import json
-import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from dpci_cli.errors import InputError
-from dpci_cli.files import sync_folder
+from dpci_cli.ledger.record import Record
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,7 +39,7 @@ class InputNames:
 
     @property
     def note(self) -> Path:
-        return self.ledger.with_name(f".{self.ledger.name}.inputs")
+        return Record(self.ledger).path
 
     def match(self, recorded: object, release_id: str, time: str) -> bool:
         """Whether these may be the inputs of a stored release."""
@@ -60,38 +59,19 @@ class InputNames:
 
     def noted(self, release_id: str, time: str) -> set[str] | None:
         try:
-            lines = self.note.read_bytes().splitlines()
-        except FileNotFoundError:
-            return None
+            found = list(Record(self.ledger).lines(json.dumps([release_id, time]).removesuffix("]")))
         except OSError as error:
             raise self._unusable(error) from None
-        start = json.dumps([release_id, time]).encode()[:-1]
-        found = [line for line in lines if line.startswith(start) and line.endswith(b"]]")]
-        return {digest.decode() for digest in re.findall(rb"\w+", found[-1][len(start) :])} if found else None
+        return set(found[-1][2]) if found else None
 
     def keep(self, release_id: str, time: str) -> None:
         """Note what the ledger will leave out. The caller holds the ledger's lock."""
         if not self.partly_hidden:
             return
-        # The line break comes first, to end any line that a crash cut short.
-        line = "\n" + json.dumps([release_id, time, sorted(self._digests(release_id))])
         try:
-            new = not self.note.exists()
-            with open(self.note, "ab", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
-                if new and self.ledger.exists():
-                    self._share(self.ledger.stat())
-                file.write(line.encode())
-                file.flush()
-                os.fsync(file.fileno())
-            sync_folder(self.note.parent)
+            Record(self.ledger).add([release_id, time, sorted(self._digests(release_id))], durable=True)
         except OSError as error:
             raise self._unusable(error) from None
-
-    def _share(self, ledger: os.stat_result) -> None:
-        """A group that may write the ledger is a group of operators."""
-        if ledger.st_mode & 0o020 and hasattr(os, "chown") and ledger.st_gid in (os.getegid(), *os.getgroups()):
-            os.chown(self.note, -1, ledger.st_gid)
-            self.note.chmod(0o660)
 
     def _unusable(self, error: OSError) -> InputError:
         return InputError(

@@ -9,7 +9,7 @@ from typing import Any
 
 from dpci_cli.defaults import Defaults
 from dpci_cli.errors import InputError
-from dpci_cli.ledger.choice import default_ledger
+from dpci_cli.ledger.choice import Choice, claims_on_period
 from dpci_cli.paths import is_stream, same_path, sidecar
 from dpci_cli.privacy.budget import parse_rho, resolve_rho
 from dpci_cli.reading.inputs import Inputs
@@ -34,8 +34,11 @@ def read_batch(
     layers = [batch.shared, convert(flags or {})]
     settings = defaults.under(*layers)
     total = resolve_rho(settings.rho, settings.epsilon, settings.delta)
-    ledger = settings.ledger or default_ledger(inputs.paths)
+    claims = None if data is None else claims_on_period(inputs.paths, file, own_paths)
+    choice = Choice.of(inputs, settings.ledger, by_flag="ledger" in layers[-1], claims=claims)
     batch_id = settings.release_id or _default_id(file, settings.wave, inputs.paths, own_paths)
+    choice = replace(choice, near=[file, *own_paths[:1]], stands_for=() if data is None else own_paths)
+    choice = choice.for_retry([f"{batch_id}/{entry.name}" for entry in batch.entries])
 
     requests = []
     for entry in batch.entries:
@@ -46,8 +49,8 @@ def read_batch(
                 former = replace(entry.settings(defaults.nearest, *layers), release_id=former_id)
                 merged = replace(merged, unlayered=former)
             rho = parse_rho(total * entry.share, "Its share of rho")
-            requests.append(Request.of(merged, inputs, ledger, name, rho, [file, *own_paths[:1]]))
-    return Call(settings, inputs, ledger, requests, batch_id)
+            requests.append(Request.of(merged, inputs, choice.ledger, name, rho))
+    return Call.checked(settings, choice, requests, batch_id)
 
 
 def _default_id(file: Path, wave: int | None, paths: Sequence[Path], own: Sequence[Path]) -> str:

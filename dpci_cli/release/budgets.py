@@ -1,7 +1,9 @@
 """The work of `budget init`, `show` and `verify`, for the command line and for Python."""
 
+import difflib
 import logging
 import os
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from fractions import Fraction
@@ -11,15 +13,10 @@ from typing import Any
 from dpci_cli.defaults import Defaults
 from dpci_cli.errors import InputError
 from dpci_cli.ledger.accounts import Ledger, set_cap
-from dpci_cli.ledger.choice import (
-    default_ledger,
-    is_ledger,
-    is_named_as_data,
-    likely_data,
-    of_other_periods,
-    same_series,
-)
-from dpci_cli.paths import same_path, sidecar
+from dpci_cli.ledger.choice import Claim, capped, claims_by_content, claims_on, new_ledger, refuse_several
+from dpci_cli.ledger.content import Content
+from dpci_cli.ledger.nearby import is_ledger, names_in, of_other_periods, same_series, stem_of
+from dpci_cli.paths import folder_of, same_path, sidecar, unpacked
 from dpci_cli.privacy.budget import ADD_REMOVE, SUBSTITUTE, epsilon_at, resolve_delta, resolve_rho
 from dpci_cli.report.ledgers import promise, standing
 from dpci_cli.report.notebook import Shown, View
@@ -30,6 +27,8 @@ from dpci_cli.settings import CONFIG_NAME, convert
 Named = str | os.PathLike[str] | None
 Tell = Callable[[str], None]
 _LOG: Tell = logging.getLogger("dpci_cli").warning
+_DATA = re.compile(r"\.(?:[ct]sv|txt|dat|parquet|pq|dta|z?sav|sas7bdat|xpt|xls[xmb]?|ods)", re.IGNORECASE)
+_NOT_DATA = (".json", ".lock", ".toml", ".md", ".strata.csv")
 
 
 @dataclass(frozen=True)
@@ -70,7 +69,9 @@ class Budget(Shown):
         records = [vars(each) | {"cost": float(each.cost)} for each in self.releases]
         rows = [[each.release_id, each.released_at, each.question, f"{float(each.cost):.6g}"] for each in self.releases]
         grid = Grid(["release", "time", "question", "cost"], rows, frozenset({0, 1, 2}))
-        blocks: list[str | Grid] = [f"{self.ledger}: {self.summary}", *[grid] * bool(rows)]
+        blocks: list[str | Grid] = [f"{self.ledger}: {self.summary}"]
+        if rows:
+            blocks.append(grid)
         return View(records, blocks, [each.name for each in fields(Spending)])
 
 
@@ -111,15 +112,22 @@ def init_budget(
             f"{path} is a second budget, beside {others[-1]}. If the two share respondents, each can now bear both "
             f"caps: name one `ledger` in {CONFIG_NAME}, and see --waves."
         )
-    capped = set_cap(path, cap, neighbours, change, reason, length, earlier)
-    if capped.borne > (capped.cap or 0):
-        where = " in a window that is over it" if capped.waves else ""
+    contents = _data_to_cap(path, _argument(data))
+    if ledger is None:  # --ledger overrules every claim
+        for content in contents:
+            _refuse_second_cap(path, content)
+    opened = set_cap(path, cap, neighbours, change, reason, length, earlier)
+    for content in contents:
+        if not content.is_noted_by(path) and (failure := content.note(path)):
+            tell(failure)
+    if opened.borne > (opened.cap or 0):
+        where = " in a window that is over it" if opened.waves else ""
         tell(f"More than this cap has already been spent, so no further release will be allowed{where}.")
-    if capped.waves:
-        tell(f"The cap holds for each person, and each release now needs --wave N. {promise(capped.waves.length)}")
-        if capped.waves.unnumbered and capped.waves.earlier_wave is None:
+    if opened.waves:
+        tell(f"The cap holds for each person, and each release now needs --wave N. {promise(opened.waves.length)}")
+        if opened.waves.unnumbered and opened.waves.earlier_wave is None:
             tell("To let the earlier releases leave the window, name their last wave: --change --earlier-wave N.")
-    return _budget(path, capped, at_delta)
+    return _budget(path, opened, at_delta)
 
 
 def show_budget(data: Named = None, *, ledger: Named = None, delta: object = None, config: Named = None) -> Budget:
@@ -173,13 +181,30 @@ def ledger_path(data: Named, flags: dict[str, Any], surely: bool = False) -> Pat
         if flagged and not same_path(flagged, given):
             raise InputError(f"{given} and --ledger {flagged} are two ledgers. Give just one.")
         return given
-    if surely and given and not flagged and not (os.path.isdir(given) or is_named_as_data(given)):
+    if surely and given and not flagged and not (os.path.isdir(given) or _is_named_as_data(given)):
         raise InputError(f"{given} is not a ledger, and is not named like a data file. Name the ledger with --ledger.")
-    if named := flagged or Defaults.of(config, [given or Path(CONFIG_NAME)]).values.get("ledger"):
+    # With no DATA, the ledger is that of the working folder.
+    paths = [given or Path(CONFIG_NAME)]
+    if named := flagged or Defaults.of(config, paths).values.get("ledger"):
         return Path(named)
-    if given is None:
+    claims = claims_on(paths)
+    if given is None and not claims:
         raise InputError("Name the ledger with --ledger FILE, or give the data file that it lies beside.")
-    return default_ledger([given])
+    refuse_several(claims)
+    return claims[0].ledger if claims else new_ledger(paths)
+
+
+def _data_to_cap(ledger: Path, given: Path | None) -> list[Content]:
+    """The data that was given, or else any that the ledger is named after. The cap will follow it when it moves."""
+    if given and not _means_a_ledger(given):
+        paths = [given]
+    else:
+        paths = [path for path in _data_in(folder_of(ledger)) if sidecar(path, "ledger.json").name == ledger.name]
+    return [content for path in paths if (content := Content.at([path]))]
+
+
+def _refuse_second_cap(ledger: Path, content: Content) -> None:
+    refuse_several([Claim(ledger, "which this would cap", own=True), *capped(claims_by_content(content, ledger))])
 
 
 def _argument(data: Named) -> Path | None:
@@ -191,7 +216,25 @@ def _argument(data: Named) -> Path | None:
 def _means_a_ledger(path: Path) -> bool:
     """Also a copy such as survey.ledger.json.bak, however damaged. JSON is never data."""
     suffixes = [suffix.lower() for suffix in path.suffixes]
-    return not os.path.isdir(path) and (".json" in "".join(suffixes) or ".ledger" in suffixes or is_ledger(path))
+    if os.path.isdir(path):
+        return False
+    return ".json" in "".join(suffixes) or ".ledger" in suffixes or (not _is_named_as_data(path) and is_ledger(path))
+
+
+def _is_named_as_data(path: Path) -> bool:
+    return bool(_DATA.fullmatch(path.suffix)) or unpacked(path) != path
+
+
+def _data_in(folder: Path) -> list[Path]:
+    names = [name for name in names_in(folder) if not name.startswith(".")]
+    return [folder / name for name in names if not name.lower().endswith(_NOT_DATA)]
+
+
+def _likely_data(path: Path) -> Path | None:
+    """The data beside a missing path whose name is most like it."""
+    files = {stem_of(file).casefold(): file for file in reversed(_data_in(folder_of(path)))}
+    close = difflib.get_close_matches(stem_of(path).casefold(), files, n=1, cutoff=0.7)
+    return files[close[0]] if close else None
 
 
 def _check_target(ledger: Path, given: Path | None, tell: Tell) -> None:
@@ -199,7 +242,7 @@ def _check_target(ledger: Path, given: Path | None, tell: Tell) -> None:
     if given and not _means_a_ledger(given):
         if os.path.exists(given):
             return
-        likely = likely_data(given)
+        likely = _likely_data(given)
         hint = f" Did you mean {likely}?" if likely else ""
         own = sidecar(given, "ledger.json")
         # A new period's file may be yet to come, and data.csv shares the ledger of data.parquet.
@@ -211,7 +254,8 @@ def _check_target(ledger: Path, given: Path | None, tell: Tell) -> None:
         tell(f"There is no file {given}.{hint} The cap is for the data that uses {ledger}.")
     elif not os.path.lexists(ledger):
         stem = Path(str(ledger).removesuffix(".json").removesuffix(".ledger") + ".csv")
-        likely = likely_data(stem)
-        used = Defaults.of(None, [likely or stem]).values.get("ledger") or (likely and sidecar(likely, "ledger.json"))
+        likely = _likely_data(stem)
+        claims = claims_on([likely or stem])
+        used = claims[0].ledger if claims else likely and sidecar(likely, "ledger.json")
         if used and not same_path(used, ledger):
             tell(f"{likely or 'The data here'} uses {used}, so this cap holds only for calls that name {ledger}.")

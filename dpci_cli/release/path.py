@@ -14,6 +14,7 @@ from dpci_cli.errors import DpciError, InputError
 from dpci_cli.files import sync_folder
 from dpci_cli.ledger import file as ledger_file
 from dpci_cli.ledger.accounts import Charge, Ledger, now, release_entry
+from dpci_cli.ledger.content import Content
 from dpci_cli.privacy.budget import spell_rho
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.release import slips
@@ -32,6 +33,7 @@ class _Ready:
     counted: Sequence[Counted] = ()
     charges: Sequence[Charge] = ()
     slips: Sequence[str] = ()  # in the files, whatever the question
+    content: Content | None = None
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,9 @@ def _release(call: Call, operator: Operator) -> list[Release]:
             new = [each for each in zip(fresh, drafts, ready.charges, strict=True) if not each[0].stored(ledger)]
             if new:
                 neighbours, costs = ledger.admit([charge for _, _, charge in new])
+                stamps = [(draft.release_id, draft.released_at) for _, draft, _ in new]
+                if ready.content and (failure := ready.content.note(ledger.file.path, stamps)):
+                    operator.tell(failure)
                 ledger.file.append(
                     [
                         release_entry(draft.to_dict(), request.description, charge, neighbours, cost)
@@ -142,11 +147,16 @@ def _open_ledger(call: Call) -> tuple[Ledger, list[Request]]:
 
 def _prepare(call: Call, fresh: Sequence[Request], ledger: Ledger, operator: Operator) -> _Ready:
     """Count for the fresh requests, and settle every likely slip before any noise is drawn."""
-    found = [*slips.in_requests(fresh), *slips.in_waves(call, fresh, ledger), *slips.in_replays(call, ledger)]
+    wave = call.settings.wave if fresh else None
+    found = [*slips.in_requests(fresh), *slips.in_wave_number(ledger, wave), *slips.in_replays(call, ledger)]
     if call.settings.strict:
         slips.refuse(found)  # without waiting for the pass over the data
     ready = _count(fresh, call.inputs, ledger, operator) if fresh else _Ready()
     found += ready.slips
+    if ready.content:
+        conditions = [request.question.where for request in fresh]
+        found += call.choice.check_content(ready.content)
+        found += slips.in_wave_data(ledger, wave, ready.content, conditions)
     for request, each in zip(fresh, ready.counted, strict=True):
         found += [f"{request.name}: {slip}" if request.name else slip for slip in each.slips + each.gaps]
     if call.settings.strict:
@@ -177,14 +187,9 @@ def _count(requests: Sequence[Request], inputs: Inputs, ledger: Ledger, operator
         problems = [str(error)]
     if problems:  # a slip in the file is often their cause, so it comes first
         raise InputError("\n".join(dict.fromkeys([*data.slips, *problems])))
-    for note in dict.fromkeys([*data.notes, *(note for each in counted for note in each.cautions)]):
+    for note in dict.fromkeys(note for each in counted for note in each.notes + each.cautions):
         operator.tell(note)
-    if any(each.public_sizes and (each.table is None or each.table.sample is None) for each in questions):
-        operator.tell(
-            "No strata table declares the sample sizes, and this method reveals them. If they are secret, "
-            "as in a file that was filtered beforehand, use --method joint-priv."
-        )
-    return _Ready(counted, charges, data.slips)
+    return _Ready(counted, charges, data.slips, Content.of(inputs, data.files))
 
 
 def _privatise(request: Request, counted: Counted) -> Release:

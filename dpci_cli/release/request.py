@@ -2,15 +2,16 @@
 
 import contextlib
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from dpci_cli.defaults import resolve
 from dpci_cli.errors import InputError
 from dpci_cli.ledger.accounts import Charge, Ledger, as_recorded_in, same_columns
-from dpci_cli.ledger.choice import default_ledger, doubt_about
+from dpci_cli.ledger.choice import Choice, new_ledger
 from dpci_cli.ledger.input_names import InputNames
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.reading.values import told_apart
@@ -36,37 +37,25 @@ class Request:
 
     @classmethod
     def of(
-        cls,
-        settings: Settings,
-        inputs: Inputs,
-        ledger: Path,
-        name: str | None = None,
-        rho: Fraction | None = None,
-        near: Sequence[Path] = (),
+        cls, settings: Settings, inputs: Inputs, ledger: Path, name: str | None = None, rho: Fraction | None = None
     ) -> "Request":
-        """`near` is a batch's file and the data that it names."""
         if settings.unlayered and (retry := cls._retry(settings.unlayered, inputs, name, rho)):
             with contextlib.suppress(InputError):
                 layered = cls._asked(settings, inputs, ledger, name, rho, replay=False)
                 return replace(retry, not_applied=_differences(retry.description, layered.description))
             return retry
         try:
-            request = cls._asked(settings, inputs, ledger, name, rho, replay=False)
+            return cls._asked(settings, inputs, ledger, name, rho, replay=False)
         except DerivedPopulationsError:
-            if retry := cls._retry(settings, inputs, name, rho):
+            if retry := cls._retry(replace(settings, ledger=ledger), inputs, name, rho):
                 return retry
             raise
-        near = [*near, *filter(None, [request.question.table_path])]
-        doubt = doubt_about(ledger, inputs.paths, settings.ledger is not None, near)
-        if doubt and doubt.certain:
-            return replace(request, refusal=doubt.text)
-        return replace(request, slips=(doubt.text,)) if doubt else request
 
     @classmethod
     def _retry(cls, settings: Settings, inputs: Inputs, name: str | None, rho: Fraction | None) -> "Request | None":
         """A request that can only replay, if these settings lead to a stored release. Fresh noise would spend twice."""
         with contextlib.suppress(InputError):
-            ledger = settings.ledger or default_ledger(inputs.paths)
+            ledger = settings.ledger or new_ledger(inputs.paths)
             if settings.release_id and settings.release_id in (opened := Ledger.open(ledger)).releases:
                 request = cls._asked(settings, inputs, ledger, name, rho, replay=True)
                 return replace(request, found=request.stored(opened))
@@ -78,7 +67,7 @@ class Request:
     ) -> "Request":
         mechanism = Mechanism.of(settings, rho)
         method, options = mechanism.method, mechanism.options
-        question = Question.prepare(settings, inputs, method.public_sizes, replay)
+        question = Question.prepare(replace(settings, ledger=ledger), inputs, method.public_sizes, replay)
         mechanism.check(question)
         real = Path(os.path.realpath(ledger))
         names = InputNames(real, inputs.names(real.parent))
@@ -154,15 +143,38 @@ class Call(NamedTuple):
     """One call of `interval` or `publish`."""
 
     settings: Settings
-    inputs: Inputs
-    ledger: Path
+    choice: Choice
     requests: Sequence[Request]
     batch_id: str | None = None
 
     @classmethod
-    def single(cls, settings: Settings, inputs: Inputs) -> "Call":
-        ledger = settings.ledger or default_ledger(inputs.paths)
-        return cls(settings, inputs, ledger, [Request.of(settings, inputs, ledger)])
+    def single(cls, flags: Mapping[str, Any], inputs: Inputs) -> "Call":
+        settings = resolve(flags, inputs.paths)
+        choice = Choice.of(inputs, settings.ledger, by_flag=flags.get("ledger") is not None)
+        if settings.release_id:
+            choice = choice.for_retry([settings.release_id])
+        return cls.checked(settings, choice, [Request.of(settings, inputs, choice.ledger)])
+
+    @classmethod
+    def checked(
+        cls, settings: Settings, choice: Choice, requests: Sequence[Request], batch_id: str | None = None
+    ) -> "Call":
+        """Each request learns what speaks against the ledger, which matters only if it spends."""
+        tables = {request.question.table_path for request in requests}
+        choice = replace(choice, near=[*choice.near, *filter(None, tables)])
+        try:
+            slips, refusal = tuple(choice.check_names()), None
+        except InputError as error:
+            slips, refusal = (), str(error)
+        return cls(settings, choice, [replace(each, slips=slips, refusal=refusal) for each in requests], batch_id)
+
+    @property
+    def inputs(self) -> Inputs:
+        return self.choice.inputs
+
+    @property
+    def ledger(self) -> Path:
+        return self.choice.ledger
 
 
 def _is_set(name: str, value: object) -> bool:

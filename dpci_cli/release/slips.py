@@ -1,27 +1,32 @@
-"""Likely slips that show without reading the data. Like those in `counting.checks`, they are for the operator alone."""
+"""Likely slips in a call's ledger, wave and budget. Like those in `counting.checks`, they are confidential."""
 
 import contextlib
 import math
 import os
 import stat
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
-from dpci_cli.conditions.syntax import columns_of, parse
+from dpci_cli.conditions.syntax import Compare, Condition, Joined, OneOf, columns_of, parse, spell
 from dpci_cli.counting.jobs import sidecars
 from dpci_cli.counting.scan import Dataset
 from dpci_cli.errors import InputError
 from dpci_cli.ledger.accounts import Ledger
+from dpci_cli.ledger.choice import Choice, claims_on
+from dpci_cli.ledger.content import Content
 from dpci_cli.methods.reliability import confidence_slips
+from dpci_cli.paths import short
 from dpci_cli.privacy.budget import resolve_delta, resolve_rho
 from dpci_cli.reading.detect import STANDARD_INPUT
 from dpci_cli.reading.inputs import Inputs
-from dpci_cli.reading.values import fold
+from dpci_cli.reading.values import fold, read_value
 from dpci_cli.release.mechanism import rho_slips
 from dpci_cli.release.request import Call, Request
 from dpci_cli.release.result import Release
 from dpci_cli.settings import Settings
+from dpci_cli.survey.question import path_of
 
 
 def for_inspection(settings: Settings, inputs: Inputs, data: Dataset) -> list[str]:
@@ -29,6 +34,18 @@ def for_inspection(settings: Settings, inputs: Inputs, data: Dataset) -> list[st
     found = list(confidence_slips(settings.confidence))
     if settings.rho or settings.epsilon:
         found += rho_slips(resolve_rho(settings.rho, settings.epsilon, settings.delta), resolve_delta(settings.delta))
+    if settings.ledger is None and inputs.only_path is None and not claims_on(inputs.paths):
+        return found  # a release would have to name its ledger
+    content, conditions = Content.of(inputs, data.files), [parse(text, "--where") for text in settings.where]
+    try:
+        choice = Choice.of(inputs, settings.ledger, by_flag=settings.ledger is not None)
+        choice = replace(choice, near=list(filter(None, [path_of(settings.strata)])))
+        found += [*choice.check_names(), *choice.check_content(content)]
+        ledger = Ledger.open(choice.ledger)
+        found += in_wave_number(ledger, settings.wave)
+        found += in_wave_data(ledger, settings.wave, content, [conditions])
+    except InputError as error:
+        found.append(f"A release would be refused. {error}")
     return found
 
 
@@ -58,39 +75,58 @@ def in_replays(call: Call, ledger: Ledger) -> Iterator[str]:
     yield from (slip for request, stored in held for slip in request.replay_slips(stored))
 
 
-def in_waves(call: Call, fresh: Sequence[Request], ledger: Ledger) -> Iterator[str]:
-    """A wave whose number, or whose data, looks wrong. Either would spend twice on the same people."""
-    if not fresh or not ledger.waves or (wave := call.settings.wave) is None:
-        return
-    if slip := ledger.waves.slip(wave):
+def in_wave_number(ledger: Ledger, wave: int | None) -> Iterator[str]:
+    if ledger.waves and wave is not None and (slip := ledger.waves.slip(wave)):
         yield slip
-    if not call.inputs.paths or STANDARD_INPUT in call.inputs.paths:
+
+
+def in_wave_data(
+    ledger: Ledger, wave: int | None, content: Content, conditions: Sequence[Sequence[Condition]]
+) -> Iterator[str]:
+    """Data that gave another wave would spend twice on the same people. `conditions` is each release's --where."""
+    if not ledger.waves or wave is None:
         return
-    changed = max(_last_change(path, sidecars(fresh[0].question)) for path in call.inputs.paths)
-    names, conditions = fresh[0].inputs, [request.description.get("where", ()) for request in fresh]
-    for release_id, entry in reversed(ledger.releases.items()):
-        asked = entry["question"]
-        if (
-            asked.get("wave", wave) != wave
-            and 0 < changed < datetime.fromisoformat(entry["time"]).timestamp()
-            and names
-            and names.match(asked.get("inputs"), release_id, entry["time"])
-            and not all(_may_be_apart(asked.get("where", ()), each) for each in conditions)
-        ):
+    for entry in reversed(content.releases_in(ledger)):
+        earlier_wave = entry["question"].get("wave", ledger.waves.earlier_wave)
+        if earlier_wave in (None, wave):
+            continue
+        earlier = [parse(text, "--where") for text in entry["question"].get("where", ())]
+        if not all(_may_be_apart(earlier, each) for each in conditions):
             yield (
-                f"This data has not changed since it gave '{release_id}', for wave {asked['wave']}, so it may not be "
-                f"that of wave {wave}. Check --wave, and that the new period's file has arrived."
+                f"This data has not changed since it gave '{entry['release_id']}', for wave {earlier_wave} in "
+                f"{short(ledger.file.path)}, so it may not be that of wave {wave}. Check --wave, and that the new "
+                "period's file has arrived. If one file holds several waves, pick this one with --where."
             )
             return
 
 
-def _may_be_apart(first: Sequence[str], second: Sequence[str]) -> bool:
+def _may_be_apart(first: Sequence[Condition], second: Sequence[Condition]) -> bool:
     """One file may hold many waves, but only if each --where asks something else of the same column."""
-    one, other = (
-        {fold(name) for text in {*own} - {*rest} for name in columns_of(parse(text, "--where"))}
-        for own, rest in ((first, second), (second, first))
+    one, other = _terms(first), _terms(second)
+    return any(
+        _may_exclude(one[text], other[other_text])
+        for text in one.keys() - other.keys()
+        for other_text in other.keys() - one.keys()
     )
-    return bool(one & other)
+
+
+def _terms(conditions: Iterable[Condition]) -> dict[str, Condition]:
+    """What must all hold, by its spelling."""
+    terms: dict[str, Condition] = {}
+    for each in conditions:
+        terms |= _terms(each.parts) if isinstance(each, Joined) and each.word == "and" else {spell(each): each}
+    return terms
+
+
+def _may_exclude(first: Condition, second: Condition) -> bool:
+    if set(map(fold, columns_of(first))).isdisjoint(map(fold, columns_of(second))):
+        return False
+    if isinstance(first, OneOf) and isinstance(second, OneOf):
+        values = {read_value(literal.text).loose for literal in first.literals}
+        return values.isdisjoint(read_value(literal.text).loose for literal in second.literals)
+    if isinstance(first, Compare) and isinstance(second, Compare):  # two upper bounds overlap, as do two lower
+        return {first.operator[0], second.operator[0]} not in ({"<"}, {">"})
+    return True
 
 
 def refuse(found: Iterable[str]) -> None:

@@ -138,6 +138,7 @@ class Question:
             "strata_table": self.table.digest() if self.table else None,
             "population_column": settings.population_column,
             "weight_column": settings.weight_column,
+            "weight_scale": settings.weight_scale,
             "stratum": sorted(map(fold, settings.stratum)) if settings.weighted else None,
             "counts": settings.counts,
             **{

@@ -8,10 +8,10 @@ from pathlib import Path
 import pytest
 
 import dpci_cli
-from dpci_cli.defaults import resolve
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.release.request import Call as Order
 from tests.helpers import write
+from tests.ledger.surveys import other_data
 
 pytestmark = pytest.mark.usefixtures("tiny")
 TABLE = "--strata", "d.strata.csv"
@@ -22,13 +22,8 @@ def ledgers():
 
 
 def slips(data, **flags):
-    inputs = Inputs.of(data)
-    order = Order.single(resolve({"rho": 1, "strata": "d.strata.csv"} | flags, inputs.paths), inputs)
+    order = Order.single({"rho": 1, "strata": "d.strata.csv"} | flags, Inputs.of(data))
     return " ".join(order.requests[0].slips)
-
-
-def copy(name):
-    return write(name, Path("d.csv").read_bytes())
 
 
 def test_a_config_lies_over_the_datas_own(dpci):
@@ -51,7 +46,7 @@ def test_a_config_lies_over_the_datas_own(dpci):
     "parts", [["survey/w=1/a.csv"], ["survey/w=1"], ["survey/w=1/a.csv", "survey/w=2/b.csv"], ["link.csv"]]
 )
 def test_part_of_a_folder_spends_the_folders_budget(dpci, config, parts):
-    copy("survey/w=1/a.csv"), copy("survey/w=2/b.csv"), write("dpci.toml", config)
+    other_data("survey/w=1/a.csv"), other_data("survey/w=2/b.csv"), write("dpci.toml", config)
     os.symlink("survey/w=1/a.csv", "link.csv")
     dpci("budget", "init", "survey", "--rho", "1")
     assert dpci("interval", *parts, *TABLE, "--rho", "2").status == 3
@@ -60,7 +55,7 @@ def test_part_of_a_folder_spends_the_folders_budget(dpci, config, parts):
 
 
 def test_only_the_ledger_is_inherited_and_from_any_working_folder(dpci, monkeypatch):
-    copy("survey/a.csv"), write("dpci.toml", 'ledger = "people.ledger.json"\noutcome = "absent"\n')
+    other_data("survey/a.csv"), write("dpci.toml", 'ledger = "people.ledger.json"\noutcome = "absent"\n')
     monkeypatch.chdir("survey")
     assert dpci("interval", "a.csv", "--strata", "../d.strata.csv", "--rho", "1").status == 0
     assert dpci("budget", "show").json["spent"] == 1
@@ -68,15 +63,15 @@ def test_only_the_ledger_is_inherited_and_from_any_working_folder(dpci, monkeypa
 
 
 def test_a_folder_meets_the_cap_of_the_files_in_it(dpci):
-    copy("survey/a.csv")
+    other_data("survey/a.csv")
     dpci("budget", "init", "survey/a.csv", "--rho", "1")
-    assert dpci("interval", "survey", *TABLE, "--rho", "2").refused("--ledger survey/a.ledger.json")
+    assert dpci("interval", "survey", *TABLE, "--rho", "2").refused("capped survey/a.ledger.json", "--ledger")
     write("survey/dpci.toml", 'ledger = "a.ledger.json"\n')
     assert dpci("interval", "survey", *TABLE, "--rho", "2").status == 3
 
 
 def test_a_files_stray_ledger_replays_but_spends_no_more(dpci):
-    call = "interval", copy("survey/a.csv"), *TABLE, "--rho", "1", "--release-id"
+    call = "interval", other_data("survey/a.csv"), *TABLE, "--rho", "1", "--release-id"
     first = dpci(*call, "x").json
     dpci("budget", "init", "survey", "--rho", "1")
     assert dpci(*call, "x").json == first
@@ -84,7 +79,7 @@ def test_a_files_stray_ledger_replays_but_spends_no_more(dpci):
 
 
 def test_another_survey_in_a_subfolder_keeps_its_own_ledger(dpci):
-    dpci("budget", "init", copy("other/a.csv"), "--rho", "5")
+    dpci("budget", "init", other_data("other/a.csv"), "--rho", "5")
     write("dpci.toml", 'ledger = "people.ledger.json"\n')
     dpci("budget", "init", "--rho", "1")
     assert (slips("other/a.csv"), dpci("budget", "show", "other/a.csv").json["cap"]) == ("", 5)
@@ -110,16 +105,16 @@ def test_a_release_made_under_a_config_alone_replays(dpci, defaults, call):
 
 def test_a_new_ledger_beside_a_capped_one_is_a_slip(dpci):
     for name in ("census", "lfs-2026-09", "lfs-2026-10"):
-        dpci("budget", "init", copy(f"{name}.csv"), "--rho", "1")
-    copy("lfs-2026-11.csv")
-    assert "beside the capped lfs-2026-10.ledger.json" in slips("lfs-2026-11.csv")
+        dpci("budget", "init", other_data(f"{name}.csv"), "--rho", "1")
+    other_data("lfs-2026-11.csv")
+    assert "lfs-2026-10.ledger.json" in slips("lfs-2026-11.csv")
     assert "falls under the capped census.ledger.json" in slips("census.csv", ledger="cnesus.ledger.json")
     assert slips("lfs-2026-10.csv") == slips("lfs-2026-11.csv", ledger="lfs-2026-10.ledger.json") == ""
 
 
 def test_strict_refuses_next_months_fresh_budget(dpci):
-    dpci("budget", "init", copy("lfs-2026-10.csv"), "--rho", "1")
-    call = "interval", copy("lfs-2026-11.csv"), *TABLE, "--rho", "0.01"
+    dpci("budget", "init", other_data("lfs-2026-10.csv"), "--rho", "1")
+    call = "interval", other_data("lfs-2026-11.csv"), *TABLE, "--rho", "0.01"
     assert dpci(*call, "--strict").refused("capped lfs-2026-10.ledger.json")
     assert ledgers() == ["lfs-2026-10.ledger.json"]
     assert dpci(*call).refused("capped lfs-2026-10.ledger.json", status=0)
@@ -127,7 +122,7 @@ def test_strict_refuses_next_months_fresh_budget(dpci):
 
 def test_a_ledger_with_no_cap_makes_no_slip(dpci):
     dpci("interval", "d.csv", "--rho", "1")
-    assert slips(copy("e.csv")) == ""
+    assert slips(other_data("e.csv")) == ""
 
 
 @pytest.mark.parametrize("name", ["backup.ledger.json", "backup.JSON", "people.ledger.json.bak"])
@@ -142,7 +137,7 @@ def test_a_ledger_given_as_the_argument_is_the_one_meant(dpci, name):
 
 
 def test_a_cap_on_mistyped_data_names_the_likely_file(dpci):
-    copy("data.csv"), copy("lfs-2026-10.csv")
+    other_data("data.csv"), other_data("lfs-2026-10.csv")
     assert dpci("budget", "init", "dtaa.csv", "--rho", "1").refused("Did you mean data.csv?")
     assert ledgers() == []
     assert dpci("budget", "init", "dtaa.ledger.json", "--rho", "1").refused("data.csv uses data.ledger.json", status=0)

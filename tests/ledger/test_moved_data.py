@@ -9,6 +9,7 @@ import pytest
 
 import dpci_cli
 from tests.helpers import write
+from tests.ledger.surveys import other_data
 
 BATCH = 'rho = 0.5\nstrata = "strata.csv"\n[[release]]\nname = "a"\n'
 
@@ -16,7 +17,7 @@ BATCH = 'rho = 0.5\nstrata = "strata.csv"\n[[release]]\nname = "a"\n'
 @pytest.fixture(autouse=True)
 def project(tiny, dpci):
     for name in ("p/lfs-10.csv", "p/other.csv", "p/health-2026-final.csv", "p/healthy.csv", "incoming/lfs-11.csv"):
-        write(name, Path("d.csv").read_bytes())
+        other_data(name)
     write("p/strata.csv", Path("d.strata.csv").read_bytes())
     write("p/dpci.toml", 'ledger = "../people.json"\n')
     assert dpci("budget", "init", "p/lfs-10.csv", "--rho", "0.1").status == 0
@@ -63,6 +64,9 @@ def test_a_renamed_file_of_a_second_survey_is_doubted(dpci):
         ("income > 15", "", 2),
         ("sex == f", "income > 15", 2),
         ("sex == f", "sex == f and income > 15", 2),
+        ("sex == f", "sex in (f, m)", 2),
+        ("income > 15", "income > 35", 2),
+        ("income <= 35", "income > 35", 0),
         ("sex == f", "sex == m and income > 15", 0),
     ],
 )
@@ -71,7 +75,6 @@ def test_one_file_gives_two_waves_only_if_where_tells_them_apart(dpci, first, se
         return dpci("interval", "d.csv", "--rho", "0.1", "--wave", wave, "--strict", *["--where", where] * bool(where))
 
     dpci("budget", "init", "d.csv", "--rho", "0.1", "--waves", "1")
-    os.utime("d.csv", (1e9, 1e9))
     assert (release(1, first).status, release(2, second).status) == (0, status)
 
 
@@ -114,7 +117,7 @@ def test_a_periods_file_spends_from_the_default_ledger_of_the_batchs_data(dpci):
 )
 def test_another_periods_cap_is_named_until_this_one_has_its_own(dpci, capped, other):
     for name in (capped, other):
-        write(name, "y\n1\n0\n1\n")
+        other_data(name)
     dpci("budget", "init", capped, "--rho", "0.01")
     call, ledger = ("interval", other, "--population", "90", "--rho", "0.5"), capped.replace(".csv", ".ledger.json")
     assert dpci(*call, "--strict").refused(ledger)

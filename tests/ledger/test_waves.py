@@ -19,6 +19,7 @@ from dpci_cli.ledger.waves import Waves
 from dpci_cli.release.budgets import init_budget, show_budget, verify_budget
 from dpci_cli.report.questions import question_in_words
 from tests.helpers import ROOT, write
+from tests.ledger.surveys import other_data
 
 BATCH = 'rho = 0.2\n[[release]]\nname = "sex"\nby = "sex"\ngroups = ["f", "m"]\nwhere = "income > 5"\n'
 SCHEMA = json.loads((ROOT / "docs" / "ledger.schema.json").read_bytes())
@@ -42,7 +43,7 @@ def test_24_months_with_retries_and_late_files(dpci, spend):
             assert publish(month).refused(f"m{month}.csv")
             continue
         for wave in [month, month - 1] if month % 5 == 1 and month > 1 else [month]:
-            shutil.copy("d.csv", f"m{wave}.csv")
+            other_data(f"m{wave}.csv")
             assert publish(wave).json == publish(wave).json
     releases = show_budget("d.csv").releases
     assert sorted(each.wave for each in releases) == list(range(1, 25))
