@@ -1,4 +1,4 @@
-"""Add, remove or change one row of a file: the run is refused, or only that row's count moves.
+"""Add, remove or change one row of a file: the run is refused, or only that row's part of the sums moves.
 
 Each comparison also covers removal, read from the longer file to the shorter. For a deeper search, set
 NEIGHBOUR_ROUNDS in the environment.
@@ -11,11 +11,13 @@ import json
 import os
 import random
 import shutil
-from collections import Counter
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pyreadstat
 import pytest
@@ -38,18 +40,27 @@ CELLS = {
     "a": [ID, ID + 1, 7, None],
     "b": [ID, ID + 1, 300, None],
     "note": NOTES,
+    "w": [0.0, 0.1, 7.0, 49.99, 80.0],  # the last is above the bound
+    "psu": ["1", "01", "1.0", "b", "é", str(ID)],
+    "r1": [0.0, 2.0, 0.7, -0.1],  # as a multiple of the weight, which the two replicates average to
 }
 TYPES = {"s": "string", "y": "int8", "x": "float64", "a": "int64", "b": "int64", "note": "string"}
-USUAL = {"s": "01", "y": 1, "x": 99.9, "a": ID + 1, "b": ID, "note": "ok"}
+TYPES |= {"w": "float64", "psu": "string", "r1": "float64", "r2": "float64"}
+WEIGHTED = {"method": "weighted", "weight_column": "w", "max_weight": 50, "trim_weights": True}
+USUAL = {"s": "01", "y": 1, "x": 99.9, "a": ID + 1, "b": ID, "note": "ok", "w": 12.0, "psu": "2", "r1": 2.0}
 SWITCH = 6  # the number of rows at which every batch ends and every fast path starts
-# The columns in the file, the question, and cells that are known to have changed how other rows read.
+# The columns in the file, the question, and cells that could well change how other rows read.
 QUESTIONS = {
     "quotes": (["s", "y", "note"], {}, {"note": '"not sure'}),
     "codes": (["s", "x"], {"outcome": "x > 50", "na_value": "99.9"}, {"x": 70.0}),
     "long numbers": (["s", "a", "b"], {"outcome": "a == `b`"}, {"b": None}),
     "one column": (["y"], {"missing": "error"}, {"y": None}),
     "groups": (["y", "x", "s", "note"], {"where": "x <= 0.3 or y", "by": "note", "groups": ["ok", "é"]}, {"x": None}),
+    "clusters": (["s", "psu", "w", "y"], WEIGHTED | {"stratum": "s", "cluster": "psu"}, {"psu": "b", "w": 80.0}),
+    "replicates": (["y", "w", "r1", "r2"], WEIGHTED | {"replicates": "r", "replicate_type": "jk1"}, {"w": 0.1}),
 }
+MOST_DRAWS = 30  # of a file and a row, until both neighbours are accepted
+OTHERS_MOVED = "one row changed the sums of others"
 
 
 def spelled(rows):
@@ -87,7 +98,7 @@ def frame(rows):
 def statistical_file(writer):
     def save(rows, path):
         texts = pd.DataFrame(spelled(rows)[1:], columns=list(rows[0]))  # these formats have no 64-bit integers
-        numbers = {name: frame(rows)[name].astype(float) for name in ("x", "y") if name in texts}
+        numbers = {name: frame(rows)[name].astype(float) for name in ("x", "y", "w", "r1", "r2") if name in texts}
         writer(texts.assign(**numbers), path)
 
     return save
@@ -114,7 +125,7 @@ FORMATS = {
     "plain.tsv": unquoted("\t"),
     "csv-parts": in_parts(unquoted(","), "csv"),
     "d.parquet": lambda rows, path: pq.write_table(table(rows), path, row_group_size=SWITCH // 2),
-    "narrow.parquet": lambda rows, path: pq.write_table(table(rows, x="float32", a="uint64"), path),
+    "narrow.parquet": lambda rows, path: pq.write_table(table(rows, x="float32", w="float32", a="uint64"), path),
     "parquet-parts": in_parts(lambda rows, path: frame(rows).to_parquet(path), "parquet"),
     "hive": hive,
     "d.dta": statistical_file(pyreadstat.write_dta),
@@ -127,51 +138,80 @@ FORMATS = {
 }
 
 
+def watch_sums(monkeypatch):
+    """A list that gets each release's confidential sums, as {(cell, cluster, which sum): whole number}.
+
+    Only this function knows where the release path keeps them.
+    """
+    seen, settle = [], counting.settle
+
+    def watched(question, tally, data):
+        sums = {(cell, None, "rows"): rows for cell, rows in enumerate(tally.cells.ravel().tolist())}
+        if tally.weights:
+            for cell, cluster, values in zip(*(part.tolist() for part in tally.weights.sums.entries()), strict=True):
+                sums |= {(cell, cluster, which): value for which, value in enumerate(values)}
+        seen.append(sums)
+        return settle(question, tally, data)
+
+    monkeypatch.setattr(counting, "settle", watched)
+    return seen
+
+
+class Made(NamedTuple):
+    sums: dict
+    question: dict  # as the ledger holds it
+
+
 class Releases:
     def __init__(self, name, flags, monkeypatch):
-        self.name, self.flags, self.seen = name, flags, {}
-        settle = counting.settle
-
-        def watched(study, tally, data):
-            self.cells = tally.cells
-            return settle(study, tally, data)
-
-        monkeypatch.setattr(counting, "settle", watched)
+        self.name, self.flags, self.made = name, flags, {}
+        self.sums = watch_sums(monkeypatch)
 
     def of(self, rows):
-        """The number of rows in each stratum, group and state, and the ledger's question. None if refused."""
-        if repr(rows) not in self.seen:
-            self.seen[repr(rows)] = self._release(rows)
-        return self.seen[repr(rows)]
+        """None if the file is refused."""
+        if repr(rows) not in self.made:
+            self.made[repr(rows)] = self._release(rows)
+        return self.made[repr(rows)]
 
     def _release(self, rows):
         shutil.rmtree("run", ignore_errors=True)
         Path("run").mkdir()
-        made = FORMATS[self.name](rows, path := f"run/{self.name}")
-        data = made if isinstance(made, pa.Table | pd.DataFrame) else path
+        saved = FORMATS[self.name](rows, path := f"run/{self.name}")
+        data = saved if isinstance(saved, pa.Table | pd.DataFrame) else path
         try:
-            dpci_cli.interval(data, ledger="run/l.json", method="joint-priv", rho=1, **self.flags)
+            dpci_cli.interval(data, ledger="run/l.json", rho=1, **self.flags)
         except InputError:
             assert not Path("run/l.json").exists()
             return None
-        question = json.loads(Path("run/l.json").read_text())["entries"][-1]["question"]
-        return Counter(dict(enumerate(self.cells.ravel().tolist()))), question
+        return Made(self.sums[-1], json.loads(Path("run/l.json").read_text())["entries"][-1]["question"])
+
+
+def moved(before, after):
+    changes = {key: after.sums.get(key, 0) - before.sums.get(key, 0) for key in before.sums | after.sums}
+    return {key: change for key, change in changes.items() if change}
 
 
 def assert_neighbours(releases, rows, at, row):
-    """`rows`, and the same with `row` put in at a place, or in the place of the row that is there."""
+    """`rows`, and the same with `row` put in at a place, or in the place of the row that is there.
+
+    Returns how many of these two comparisons were made: a refused file has no sums.
+    """
     before = releases.of(rows)
     compared = 0
-    for gone in ([], rows[at : at + 1]):
-        after = releases.of([*rows[:at], row, *rows[at + len(gone) :]])
-        if before is None or after is None:
+    for replaced in (0, 1) if before else ():
+        after = releases.of([*rows[:at], row, *rows[at + replaced :]])
+        if after is None:
             continue
         compared += 1
-        gained, lost = after[0] - before[0], before[0] - after[0]
-        assert gained.total() <= 1, (rows, at, row)
-        assert lost.total() <= len(gone), (rows, at, row)
-        assert after[0].total() == before[0].total() + 1 - len(gone), (rows, at, row)
-        assert after[1] == before[1]
+        changes, failure = moved(before, after), f"{OTHERS_MOVED}: {rows}, {at}, {row}"
+        counts = sorted(change for (_, _, which), change in changes.items() if which == "rows")
+        assert counts in ([[], [-1, 1]] if replaced else [[1]]), failure
+        places = {(cell, cluster) for cell, cluster, which in changes if which != "rows"}
+        assert len(places) <= 1 + replaced, failure
+        if "weight_column" in releases.flags and not replaced:
+            # A weight that shifted within a cell moves no count, so the row must add just what it adds elsewhere.
+            assert changes == moved(releases.of(rows[-1:]), releases.of([row, rows[-1]])), failure
+        assert after.question == before.question
     return compared
 
 
@@ -186,18 +226,22 @@ def small_batches(monkeypatch):
 
 def releases_for(name, question, monkeypatch, spare_keys=0):
     columns, flags, _ = QUESTIONS[question]
-    write("strata.csv", "s,N\n" + "".join(f"{key},9999\n" for key in [*KEYS, *range(2, spare_keys)]))
-    design = {"strata": "strata.csv"} if "s" in columns else {"population": 9999}
-    return Releases(name, {"missing": "no"} | flags | design, monkeypatch)
+    keys = [*KEYS, *range(2, spare_keys)]
+    write("strata.csv", "s,N,clusters\n" + "".join(f"{key},9999,8\n" for key in keys))
+    design = {"method": "joint-priv"}
+    if "s" in columns:
+        design["strata"] = "strata.csv"
+    elif "w" not in columns:
+        design["population"] = 9999
+    return Releases(name, {"missing": "no"} | design | flags, monkeypatch)
 
 
 def only(columns, row):
-    return {name: row[name] for name in columns}
+    replicates = {"r1": row["r1"] * row["w"], "r2": (2 - row["r1"]) * row["w"]}
+    return {name: (row | replicates)[name] for name in columns}
 
 
-@pytest.mark.parametrize("question", QUESTIONS)
-@pytest.mark.parametrize("name", FORMATS)
-def test_one_row_changes_only_its_own_count(name, question, small_batches, monkeypatch):
+def compare_neighbours(name, question, monkeypatch, rounds):
     columns, _, hostile = QUESTIONS[question]
     chance = random.Random(name + question)
     releases = releases_for(name, question, monkeypatch, chance.choice([0, 2 * SWITCH]))
@@ -209,12 +253,71 @@ def test_one_row_changes_only_its_own_count(name, question, small_batches, monke
     usual, last = only(columns, USUAL), only(columns, USUAL | {"note": '5"'})
     assert releases.of([usual] * (SWITCH - 1) + [last]), "an ordinary file must not be refused"
     assert_neighbours(releases, [usual] * (SWITCH - 1) + [last], 1, only(columns, USUAL | hostile))
-    for _ in range(ROUNDS):
+    compared = 0
+    for _ in range(MOST_DRAWS * rounds):
         rows = [drawn(0.3) for _ in range(chance.choice([1, SWITCH - 2, SWITCH - 1, SWITCH, 2 * SWITCH - 1]))] + [last]
         length = len(repr(spelled(rows))) // 2  # near the size of a text file
         monkeypatch.setattr(records, "BLOCK_BYTES", chance.randint(10, 2 * length))
         monkeypatch.setattr(text, "SHORT_CUT_BYTES", chance.randint(0, length))
-        assert_neighbours(releases, rows, chance.randrange(len(rows) - 1), drawn(1))
+        compared += assert_neighbours(releases, rows, chance.randrange(len(rows) - 1), drawn(1))
+        if compared >= 2 * rounds:
+            return
+    pytest.fail("Too many files were refused for this case to compare anything.")
+
+
+@pytest.mark.parametrize("question", QUESTIONS)
+@pytest.mark.parametrize("name", FORMATS)
+def test_one_row_changes_only_its_own_sums(name, question, small_batches, monkeypatch):
+    compare_neighbours(name, question, monkeypatch, ROUNDS)
+
+
+def guesses_types(column):
+    """As pandas does: one gap turns whole numbers into floats, which lose their last digits."""
+    return column.cast(pa.float64(), safe=False).cast(column.type) if column.null_count else column
+
+
+def scales_to_the_largest(column):
+    """So slightly that no check of the weights notices."""
+    return pc.multiply(column, 1 - pc.max(column).as_py() / 1e5)
+
+
+def numbers_in_order_seen(column):
+    return column.cast(pa.string()).dictionary_encode().indices
+
+
+def takes_the_first_rows(column):
+    return column.take([0] * len(column))
+
+
+@pytest.mark.parametrize(
+    ("question", "column", "fault"),
+    [
+        ("long numbers", "a", guesses_types),
+        ("codes", "s", takes_the_first_rows),
+        ("clusters", "w", scales_to_the_largest),
+        ("clusters", "psu", numbers_in_order_seen),
+        ("replicates", "r1", scales_to_the_largest),
+    ],
+)
+def test_a_reader_that_lets_one_row_sway_others_is_caught(question, column, fault, small_batches, monkeypatch):
+    tasks = parquet.ParquetReader.tasks
+
+    def broken(task):
+        for batch in task():
+            arrays = [fault(batch[name]) if name == column else batch[name] for name in batch.schema.names]
+            yield pa.record_batch(arrays, batch.schema.names)
+
+    monkeypatch.setattr(
+        parquet.ParquetReader, "tasks", lambda *given: (partial(broken, each) for each in tasks(*given))
+    )
+    with pytest.raises(AssertionError, match=OTHERS_MOVED):
+        compare_neighbours("d.parquet", question, monkeypatch, rounds=10)
+
+
+def test_a_reader_that_lets_a_stray_quote_swallow_rows_is_caught(small_batches, monkeypatch):
+    monkeypatch.setattr(records.Records, "check_quotes", lambda *_: None)
+    with pytest.raises(AssertionError, match=OTHERS_MOVED):
+        compare_neighbours("plain.csv", "quotes", monkeypatch, rounds=1)
 
 
 @pytest.mark.parametrize("question", ["codes", "long numbers"])
@@ -228,6 +331,7 @@ def test_one_row_takes_a_file_past_the_real_threshold(question, monkeypatch):
 @pytest.mark.parametrize("note", ["note", "#adm1+name", '{"ImportId":"QID1"}', "Response", "Total", "x\ns,y,note\nx"])
 def test_an_answer_that_looks_like_a_header_moves_no_other_row(name, note, small_batches, monkeypatch):
     releases = releases_for(name, "quotes", monkeypatch)
+    if name == "d.csv":  # or lines inside quotes that could be rows are refused
+        releases.flags["quotes"] = "multiline"
     rows = [only(["s", "y", "note"], USUAL)] * SWITCH
-    compared = [assert_neighbours(releases, rows, at, rows[0] | {"note": note}) for at in (0, SWITCH - 1)]
-    assert compared == [2, 2] or "\n" in note
+    assert [assert_neighbours(releases, rows, at, rows[0] | {"note": note}) for at in (0, SWITCH - 1)] == [2, 2]
