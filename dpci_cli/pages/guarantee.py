@@ -10,9 +10,10 @@ import numpy as np
 
 from dpci_cli.pages.charts import Axis, Chart, Line
 from dpci_cli.privacy.attack import best_guess, most_power
-from dpci_cli.privacy.budget import epsilon_at, weakness
+from dpci_cli.privacy.budget import ADD_REMOVE, epsilon_at, weakness
 
 ALARMS = (0.001, 0.01, 0.05)
+_TWO_STEPS = 4  # a changed answer is a removal and an addition, and k steps cost k^2 times the rho of one
 _DELTA_POWERS = range(-12, -1)
 _CURVE = np.linspace(0, 1, 101)[1:-1] ** 3  # densest where it bends
 
@@ -40,20 +41,32 @@ class Level:
 class Guarantee:
     main: Level  # for everything in the ledger
     levels: list[Level]  # those to compare, without any of rho 0
-    pair: Level  # for two steps between neighbours
+    answer: Level  # the same, for telling apart two answers of someone who is known to be in the sample
+    answer_levels: list[Level]  # likewise for `levels`
     delta: float
     charts: list[Chart]
 
     @classmethod
     def of(
-        cls, label: str, rho: Fraction, cap: Fraction | None, delta: float, batch: Fraction | int = 0
+        cls,
+        label: str,
+        rho: Fraction,
+        cap: Fraction | None,
+        delta: float,
+        neighbours: str | None,
+        batch: Fraction | int = 0,
     ) -> "Guarantee":
         main = Level.at(label, "main", rho, delta)
         levels = [Level.at("This batch alone", "part", Fraction(batch), delta)] if 0 < batch < rho else []
         levels += [main] if rho else []
         levels += [Level.at("At the cap", "cap", cap, delta)] if cap and cap != rho else []
-        charts = [_attack_chart(levels), _epsilon_chart(levels)] if levels else []
-        return cls(main, levels, Level.at(label, "main", 4 * rho, delta), delta, charts)
+        answer, answer_levels = main, levels
+        if neighbours == ADD_REMOVE:
+            answer, *answer_levels = (
+                Level.at(each.label, each.kind, _TWO_STEPS * each.rho, delta) for each in (main, *levels)
+            )
+        charts = [_attack_chart(answer_levels), _epsilon_chart(answer_levels)] if levels else []
+        return cls(main, levels, answer, answer_levels, delta, charts)
 
 
 def percent_up(chance: float) -> str:

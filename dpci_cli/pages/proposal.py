@@ -56,7 +56,7 @@ def proposal_of(call: Call, plans: Sequence[TablePlan], delta: float, tell: Call
     borne = max(ledger.borne, before + cost)
     return {
         "ledger": ledger,
-        "guarantee": Guarantee.of("All, with this batch", borne, ledger.cap, delta, cost),
+        "guarantee": Guarantee.of("All, with this batch", borne, ledger.cap, delta, neighbours, cost),
         "neighbours": neighbours,
         "weighted": any(request.mechanism.method.weighted for request in call.requests)
         or any("variance" in entry["result"] for entry in ledger.releases.values()),

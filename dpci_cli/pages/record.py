@@ -44,7 +44,7 @@ def record_of(ledger: Ledger, delta: float) -> dict[str, Any]:
         charts.insert(0, _by_wave(ledger.waves, ledger.cap))
     return {
         "ledger": ledger,
-        "guarantee": Guarantee.of("Released so far", ledger.borne, ledger.cap, delta),
+        "guarantee": Guarantee.of("Released so far", ledger.borne, ledger.cap, delta, ledger.neighbours),
         "neighbours": ledger.neighbours,
         "weighted": any("variance" in entry["result"] for entry in ledger.releases.values()),
         "releases": releases[::-1],

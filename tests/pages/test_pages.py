@@ -115,6 +115,18 @@ def test_a_weighted_proposal_says_what_it_cannot_forecast_or_protect(page):
     assert "The number sampled in each stratum" not in found.text
 
 
+def test_the_larger_risk_leads(tiny, dpci, page):
+    dpci("interval", "d.csv", "--method", "joint-priv", "--rho", "0.5")
+    found = page("d.csv")
+    answer, presence = (Level.at("", "", rho, 1e-6).guess for rho in (Fraction(2), Fraction(1, 2)))
+    assert (answer, presence) == ("91.8%", "74.1%")
+    leading = ["which of two sets of answers", f"at most {answer} of", "is in the sample", f"at most {presence} of"]
+    places = [found.text.index(words) for words in leading]
+    assert places == sorted(places)
+    assert not found.lacks("0.5 for taking part, or 2 for their answers.", "have only weak protection")
+    assert not found.lacks(f"even odds, at most {answer}", f"even odds, at most {presence}")
+
+
 def test_a_version_1_ledger_shows_its_figures_bounds_and_head(page):
     found = page("--ledger", FIXTURES / "version1" / "survey.ledger.json")
     level = Level.at("", "", Fraction(31, 11), 1e-6)
