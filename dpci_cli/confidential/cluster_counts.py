@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dpci_cli.counting.found_clusters import FoundClusters
+from dpci_cli.counting.found_clusters import LEAST_ROUNDING, FoundClusters
 from dpci_cli.counting.weight_checks import LEAST_SHARE_FOUND
 from dpci_cli.privacy.design import Ints
 from dpci_cli.survey.weighting import COUNTED_MARK
 
-_STEPS = np.array([digit * 10**power for power in range(1, 8) for digit in (1, 2, 5)])
+_STEPS = np.array([LEAST_ROUNDING * digit * 10**power for power in range(7) for digit in (1, 2, 5)])
 _STEPS_IN_A_COUNT = 10  # at the least, for a count of 100 or more
 
 

@@ -10,6 +10,7 @@ from dpci_cli.counting.tally import Tally
 from dpci_cli.privacy.design import Bools, Ints
 
 HOUSEHOLD_ROWS = 10  # clusters with fewer rows than this, on average, are taken for households
+LEAST_ROUNDING = 10  # a number of households is made public only as a multiple of this
 
 
 class FoundClusters(NamedTuple):

@@ -7,6 +7,7 @@ import numpy as np
 
 from dpci_cli.counting import weights as odd
 from dpci_cli.counting.cluster_labels import NO_LABEL
+from dpci_cli.counting.found_clusters import HOUSEHOLD_ROWS, LEAST_ROUNDING
 from dpci_cli.counting.tally import Tally
 from dpci_cli.counting.weighted_sums import WeightedSums
 from dpci_cli.counting.weights import WeightTally
@@ -125,7 +126,22 @@ def weight_slips(weighted: WeightedSums) -> Iterator[str]:
         )
     if _repeats_the_count(weighted) and not weighted.clusters.are_households:
         yield _copied_count(weighted)
+    elif _lists_households_exactly(weighted):
+        yield (
+            f"{weighted.domains.table.name} gives each stratum exactly as many clusters as the data has, and they are "
+            "as small as households. If they were counted in the data, a release would tell whether a person who "
+            "lives alone took part. Round them up."
+        )
     yield from replicate_slips(weighted.weights)
+
+
+def _lists_households_exactly(weighted: WeightedSums) -> bool:
+    """The table may have outlived the dpci.toml that shows where it came from."""
+    declared, found = weighted.weighting.variance, weighted.found
+    if not (isinstance(declared, Clusters) and len(found) > 1 and np.array_equal(found, declared.sizes)):
+        return False
+    looks_counted = found.mean() >= LEAST_ROUNDING and (found % LEAST_ROUNDING).any()
+    return bool(looks_counted and weighted.tally.cells.sum() < HOUSEHOLD_ROWS * found.sum())
 
 
 def replicate_slips(weights: WeightTally) -> Iterator[str]:

@@ -87,6 +87,13 @@ def test_exact_counts_from_an_earlier_init_replay_but_make_no_new_release(dpci, 
     assert dpci(*call, "--strict").status == 0
 
 
+def test_an_exact_table_of_households_is_a_slip_wherever_it_came_from(dpci):
+    data = survey("kept", 112, 2, alone=1)
+    write("kept/d.strata.csv", "s,clusters\na,113\nb,112\n")
+    assert started(dpci, data, STRATIFIED).refused("Round them up")
+    assert started(dpci, survey("round", 120, 2), STRATIFIED).status == 0
+
+
 def test_large_clusters_from_an_earlier_init_are_released_as_before(dpci):
     written_earlier(STRATIFIED, 3, 3)
     call = "interval", survey("old", 3, 40), "--rho", "0.1", "--strict"
