@@ -87,7 +87,7 @@ def settle(question: Question, tally: Consumer, data: Dataset) -> Counted:
         counts,
         _category_names(job.outcome, missing) if isinstance(job.outcome, Listed) else [],
         [*problems, *checks.value_problems(question, tally, cells)],
-        [*checks.slips(job.conditions, tally.evaluator.findings), *checks.slips(question.on_strata, domains.findings)],
+        [*checks.tally_slips(tally), *checks.slips(question.on_strata, domains.findings)],
         gaps,
         cautions,
         [*data.notes, *_revealed(question)],

@@ -162,6 +162,8 @@ class Tally:
 
     def add(self, batch: Batch, rows: int) -> None:
         job = self.job
+        if job.weighting and (cluster := job.weighting.cluster):
+            self.evaluator.findings.labellings[cluster].add(batch[cluster].labelling)
         stratum = self.keys.codes(batch, self.evaluator, rows)
         self._make_room()
         unlisted_before = self.cells[0].sum()

@@ -184,7 +184,8 @@ def _replicate_columns(settings: Settings, columns: Sequence[str]) -> tuple[str,
         stems = {name.rstrip("0123456789") for name in columns if name[-1:].isdigit()}
         raise InputError(
             f"The data has no replicate weights named '{prefix}' and digits.{suggestion(prefix, stems)} "
-            "Give --replicates the part of their names before the number."
+            "Give --replicates the part of their names before the number. If they are in another file, join it to "
+            "this one first."
         )
     last = max(numbered)
     if last > limits.REPLICATES:

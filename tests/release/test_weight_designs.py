@@ -94,6 +94,13 @@ def test_init_keeps_the_weight_scale_and_bounds_the_scaled_weights(dpci):
     assert (release["estimate"], release["max_weight"]) == (pytest.approx(115, rel=1e-4), 12)
 
 
+def test_a_retry_must_name_the_same_weight_scale(dpci):
+    write("d.csv", "w,y\n50,1\n20,0\n")
+    call = "interval", "d.csv", *WEIGHTS, "--rho", "0.1", "--release-id", "x"
+    assert dpci(*call, "--weight-scale", "0.1").status == 0
+    assert dpci(*call).refused("weight_scale")
+
+
 def test_a_weight_scale_serves_a_stratified_sample_too(dpci):
     write("d.csv", "s,w,y\n" + "a,1250,1\na,1250,0\nb,300,0\nb,300,1\n")
     call = "inspect", "d.csv", "--stratum", "s", "--weight-scale", "0.01"
