@@ -9,13 +9,11 @@ import shutil
 import subprocess
 import sys
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import dpci_cli
-from dpci_cli.release.request import Request
 from tests.helpers import COMMAND, ROOT, write
 
 pytestmark = pytest.mark.usefixtures("tiny")
@@ -76,11 +74,9 @@ def test_strict_passes_a_sound_call(dpci, options):
     assert dpci("interval", "d.csv", *flags_of({"rho": "0.1"} | options), "--strict").status == 0
 
 
-def test_a_slip_known_from_the_request_is_refused_before_the_data_is_read(dpci, monkeypatch):
-    real = Request.of
-    monkeypatch.setattr(Request, "of", lambda *arguments: replace(real(*arguments), slips=("Wrong ledger?",)))
+def test_a_slip_known_from_the_request_is_refused_before_the_data_is_read(dpci):
     write("d.csv", b"\0")
-    assert dpci(*CALL, "--strict").refused("Wrong ledger?")
+    assert dpci(*CALL, "--confidence", "0.05", "--strict").refused("Did you mean 0.95?")
 
 
 def test_empty_rows_that_might_be_people_are_skipped_only_when_asked(dpci):
