@@ -30,6 +30,7 @@ class DataFile:
     table: Any = None  # in place of a file
     member: Path | None = None  # of a zip file that has several
     notes: tuple[str, ...] = ()  # for the operator, on the folder or archive that holds it
+    slips: tuple[str, ...] = ()
     digests: set[str] = field(default_factory=set, compare=False, repr=False)  # confidential; filled by reading it
 
     def open(self, options: ReadOptions, stack: ExitStack) -> Reader:
@@ -39,6 +40,7 @@ class DataFile:
             return MemoryReader(self.table, "The data", options)
         reader = open_file(self.path, self._own(options), stack, digests=self.digests, member=self.member)
         reader.notes.extend(self.notes)
+        reader.slips.extend(self.slips)
         if self.row_groups is not None:
             reader.row_groups = self.row_groups
         return reader
@@ -153,7 +155,7 @@ def _expand(path: Path, but_not: Sequence[Path], options: ReadOptions) -> list[D
     if not files:
         raise InputError(f"The folder {path} holds no data files. Check the path.")
     choice = members.in_folder(path, list(files), lambda name: files[name].header(options))
-    return _noted([files[name] for name in choice.data], choice.notes(str(path)))
+    return _noted([files[name] for name in choice.data], choice.notes(str(path)), choice.slips)
 
 
 def _unzipped(file: DataFile, options: ReadOptions) -> list[DataFile]:
@@ -173,7 +175,7 @@ def _unzipped(file: DataFile, options: ReadOptions) -> list[DataFile]:
     notes = [*file.notes, *choice.notes(str(file.path))]
     if len(choice.data) > 1:
         notes.append(f"{file.path}: read {members.listing(choice.data)} as parts of one table.")
-    return _noted([files[name] for name in choice.data], notes)
+    return _noted([files[name] for name in choice.data], notes, file.slips)
 
 
 def _is_zip(path: Path) -> bool:
@@ -183,8 +185,8 @@ def _is_zip(path: Path) -> bool:
     return False
 
 
-def _noted(files: list[DataFile], notes: Sequence[str]) -> list[DataFile]:
-    return [replace(file, notes=tuple(notes)) for file in files] if notes else files
+def _noted(files: list[DataFile], notes: Sequence[str], slips: tuple[str, ...]) -> list[DataFile]:
+    return [replace(file, notes=tuple(notes), slips=slips) for file in files]
 
 
 def _walk(folder: Path) -> Iterator[Path]:

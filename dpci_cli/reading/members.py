@@ -24,7 +24,7 @@ _SIDECAR_KINDS = re.compile(
 )
 _DOCUMENT_NAME = re.compile(
     r"read.?me|lisez.?moi|lies.?mich|leia.?me|code.?book|codebuch|di[ck]{1,2}t?ion|licen[cs]|copyright|citation"
-    r"|change.?log|manifest|checksum|meta.?dat|document|questionnaire|layout|var.?list|errata|methodolog"
+    r"|change.?log|manifest|checksum|meta.?dat|document|questionnaire|layout|var.?list|errata|methodolog|literature"
     r"|(?<![a-z])(?:leeme|docs?|dict|notes?|info|information|about|terms|guide|manual|contents|schema|formats?"
     r"|variables?|labels?|codes|lookup)(?![a-z])"
 )
@@ -42,7 +42,8 @@ class Header(NamedTuple):
 class Choice(NamedTuple):
     data: list[Path]
     left_out: list[Path]
-    other_tables: list[Path]  # left out too, though they share a key with the data
+    other_tables: list[Path]  # left out too, such as the households beside the persons
+    slips: tuple[str, ...] = ()
 
     def notes(self, holder: str) -> list[str]:
         notes = []
@@ -92,14 +93,20 @@ def by_name(names: Sequence[Path]) -> list[Path]:
 
 def in_folder(folder: Path, names: Sequence[Path], header_of: HeaderOf) -> Choice:
     candidates = by_name(names)
-    if len(set(map(_series, candidates))) == 1:  # there may be thousands, so none is opened
-        choice = Choice(candidates, _without(names, candidates), [])
-    else:
-        choice = _by_header(names, {name: header_of(name) for name in candidates})
+    is_series = len(set(map(_series, candidates))) == 1  # there may be thousands, so none is opened
+    headers = {name: None if is_series else header_of(name) for name in candidates}
+    choice = _by_header(names, headers)
     if len(kinds := _kinds(choice.data)) > 1:
         raise InputError(
             f"The folder {folder} mixes {' and '.join(map(repr, kinds))} files. Name the data files themselves."
         )
+    columns = [header.names for name in choice.data if (header := headers[name])]
+    if _may_be_versions(choice.data) or any(are_different_tables(columns[0], other) for other in columns[1:]):
+        slip = (
+            f"{folder}: {listing(choice.data)} are read as parts of one table, but may be about the same people. "
+            "Name the data files themselves."
+        )
+        return choice._replace(slips=(slip,))
     return choice
 
 
@@ -143,14 +150,21 @@ def _by_header(names: Sequence[Path], headers: dict[Path, Header | None]) -> Cho
             is_table = _kind(name) in (*_TABLE_KINDS, _kind(main)) or unpacked(name) != name
             if is_table and not is_document:
                 data.append(name)
-        elif is_document:
+        elif is_document or (_kind(name) not in _TABLE_KINDS and len(_kinds([name, main])) > 1):
             if 2 * len(header.names & columns) >= len(columns):
                 data.append(name)
-        elif opened[main].fits and not header.fits and are_different_tables(header.names, columns):
+        elif opened[main].fits and not header.fits and _is_another_table(header.names, columns):
             other_tables.append(name)
         elif header.names & columns or len(_kinds([name, main])) < 2:
             data.append(name)
     return Choice(data, _without(names, [*data, *other_tables]), other_tables)
+
+
+def _is_another_table(names: frozenset[str], data: frozenset[str]) -> bool:
+    """With no key in common, it must be unlike a part that lost its header, and unlike a failed download's message."""
+    if names & data:
+        return are_different_tables(names, data)
+    return 1 < len(names) != len(data) and all(name.isidentifier() for name in names)
 
 
 def _doubt_of_parts(names: Sequence[Path], headers: Sequence[Header | None]) -> str | None:

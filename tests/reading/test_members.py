@@ -60,6 +60,7 @@ SHIPMENTS = {
     "workbooks": ({"survey.xlsx": workbook(NORTH)}, {"DataDictionary.xlsx": workbook(CODEBOOK)}, 3),
     "other names": ({"s/stata/x.dta": stata(NORTH)}, {"s/1234.txt": "Study 1234\n", "s/a.xlsx": workbook(CODEBOOK)}, 3),
     "another table": ({"persons.csv": NORTH}, {"households.csv": HOUSEHOLDS}, 3),
+    "a table of codes": ({"survey.csv": NORTH}, {"regions.csv": "iso,name\nfr,France\n", "columns.txt": "id\ny\n"}, 3),
     "data named like a document": ({"questionnaire.csv": NORTH}, {"codebook.csv": CODEBOOK}, 3),
     "packed parts": ({"a.csv.gz": gzip.compress(NORTH.encode()), "b.csv": SOUTH}, {"docs/a.csv": CODEBOOK}, 5),
     "an archive inside": ({"inner.zip": zipped({"a.csv": NORTH, "a.pdf": PDF})}, {"README.md": README}, 3),
@@ -87,6 +88,7 @@ def test_the_data_is_found_and_the_rest_is_named(dpci, holder, name):
         {"south.csv": SOUTH.replace(",y", ",smokes")},
         {"south.csv": SOUTH.partition("\n")[2]},
         {"south.csv": ""},
+        {"south.csv": "Error 504, try again later\n"},
         {"south.csv": "Gateway timeout\n"},
         {"south.parquet": b"PAR1 cut off"},
         {"_delta_log/0.json": "{}"},
@@ -108,6 +110,13 @@ def test_what_may_be_a_part_is_never_left_out(dpci, holder, other):
 )
 def test_an_archive_whose_tables_may_overlap_is_refused(dpci, files, cause):
     assert dpci("inspect", shipped("zip", files), *ASK).refused(cause, "Unpack it")
+
+
+@pytest.mark.parametrize("other", [{"survey_labels.csv": SOUTH}, {"homes.csv": "wt,y,rooms,tenure,heat\n5,1,3,a,b\n"}])
+def test_a_folder_whose_tables_may_overlap_is_a_slip(dpci, other):
+    release = ("interval", shipped("folder", {"survey.csv": NORTH} | other), *ASK, "--max-weight", 10, "--rho", 1)
+    assert dpci(*release, "--strict").refused("same people")
+    assert dpci(*release).status == 0
 
 
 def test_the_folders_in_an_archive_give_columns(dpci):
