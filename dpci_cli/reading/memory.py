@@ -57,6 +57,12 @@ class MemoryReader(Reader):
             start += len(batch)
             yield partial(list, [batch])
 
+    def sample_text(self) -> str:
+        """The table's shape and evenly spaced rows of it, by which to know it again."""
+        rows = len(self._table)
+        sampled = min(rows, max(SAMPLED_CELLS // max(len(self.columns), 1), FEWEST_SAMPLED_ROWS))
+        return repr((self.columns, rows, self._texts(np.linspace(0, rows - 1, sampled).astype(np.int64))))
+
     def _people(self, checks: RowChecks, read: dict[int, pa.ChunkedArray]) -> Array:
         """The rows to count. A frame that was read from a survey platform's file still has its extra headers."""
         suspects = self._suspects(checks.header, read)
