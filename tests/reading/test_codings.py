@@ -1,5 +1,6 @@
 """Values that other programs write in ways of their own, and files that code one column differently."""
 
+import json
 from datetime import datetime
 from pathlib import Path
 
@@ -154,3 +155,19 @@ def test_the_zero_that_pandas_makes_of_a_transport_file_is_zero(name, copies):
         found = dpci_cli.inspect(data, method="weighted", weight_column="wt", outcome=outcome)
         assert found.estimate == pytest.approx(2 / 3)
     assert dpci_cli.inspect(data, population=9000, outcome="wt > 0").estimate == pytest.approx(0.8)
+
+
+def test_a_header_without_rows_fails_inspection_but_changes_no_release(dpci):
+    write("empty.csv", "wt,y\n")
+    write("one.csv", "wt,y\n1,1\n")
+    assert dpci("inspect", "empty.csv", *WEIGHTED).refused("no rows")
+    release = (*WEIGHTED, "--max-weight", 100, "--rho", 0.1)
+    empty, one = (dpci("interval", name, *release) for name in ("empty.csv", "one.csv"))
+    assert "no rows" in empty.err
+    assert empty.json.keys() == one.json.keys()
+    assert "no rows" not in json.dumps(empty.json)
+    assert dpci("interval", "empty.csv", *release, "--strict").refused("no rows")
+
+
+def test_clusters_that_are_coded_differently_are_refused(dpci, recoded):
+    assert dpci("inspect", "a.dta", "b.dta", *WEIGHTED, "--cluster", "health").refused("different codes")
