@@ -6,6 +6,7 @@ import glob
 import os
 import shutil
 import stat
+import struct
 import sys
 import unicodedata
 from collections.abc import Iterable
@@ -14,6 +15,9 @@ from pathlib import Path
 from dpci_cli.errors import InputError
 
 _ACL = "system.posix_acl_access"
+_ACL_HEADER_BYTES = 4
+_ACL_ENTRY = struct.Struct("<HHI")  # a tag, its rights, and a user or group
+_ACL_OTHERS, _ACL_WRITE, _ACL_READ_WRITE = 0x20, 0o2, 0o6
 _UNSUPPORTED = {errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY}
 
 
@@ -106,6 +110,26 @@ def copy_permissions(source: Path, target: Path | int) -> None:
             if name == _ACL:  # without it, the mode would give its named users' rights to the whole group
                 raise
     os.chmod(target, stat.S_IMODE(old.st_mode))
+
+
+def open_to_writers(source: Path, target: Path) -> None:
+    """Share a private file with the group and the named users who may write `source`, and with no mere reader."""
+    status = source.stat()
+    if not status.st_mode & stat.S_IWGRP or not hasattr(os, "chown") or target.is_symlink():
+        return
+    os.chown(target, -1, status.st_gid)
+    if _ACL not in _attributes(source):
+        if _ACL in _attributes(target):  # from the folder's default
+            os.removexattr(target, _ACL)
+        target.chmod(0o660)
+        return
+    # With an ACL, the mode's group bits are only a mask, and do not say that the group itself may write.
+    acl = os.getxattr(source, _ACL)
+    narrowed = acl[:_ACL_HEADER_BYTES]
+    for tag, rights, holder in _ACL_ENTRY.iter_unpack(acl[_ACL_HEADER_BYTES:]):
+        is_writer = rights & _ACL_WRITE and tag != _ACL_OTHERS
+        narrowed += _ACL_ENTRY.pack(tag, _ACL_READ_WRITE if is_writer else 0, holder)
+    os.setxattr(target, _ACL, narrowed)
 
 
 def _attributes(path: Path | int) -> list[str]:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from dpci_cli.defaults import Defaults, config_of, own_config, series_config
 from dpci_cli.errors import InputError
-from dpci_cli.ledger.choice import Claim, capped, claims_by_content, claims_on, new_ledger, refuse_several
+from dpci_cli.ledger.choice import Claim, capped, claims_by_content, claims_on, named_in, new_ledger, refuse_several
 from dpci_cli.ledger.content import Content
 from dpci_cli.ledger.nearby import ledgers_in, other_than, released_names, same_series, serves_series, stem_of
 from dpci_cli.paths import folder_of
@@ -62,7 +62,8 @@ def place(path: Path, content: Content, separate: bool) -> Placement:
 
 def _ledger_it_has(path: Path, content: Content, claims: list[Claim]) -> Path | None:
     """The ledger that is this data's own, or that it has spent from or was capped on, under any name."""
-    held = [claim for claim in claims if claim.own and os.path.lexists(claim.ledger)]
+    replaced = named_in(config_of(path), own=True)  # by the file that init is about to write
+    held = [claim for claim in claims if claim.own and claim not in replaced]
     held += [claim for claim in claims if stem_of(path) in map(stem_of, released_names(claim.ledger))]
     if held:
         held += capped(claims_by_content(content, held[0].ledger))

@@ -63,29 +63,29 @@ def _claims_on(path: Path) -> list[Claim]:
     both = spellings([path])
     claims = [claim for each in both for claim in _beside(each)]
     if os.path.isdir(path):
-        claims += _named_in(path / CONFIG_NAME, own=True)
+        claims += named_in(path / CONFIG_NAME, own=True)
     for folder in holders(both):
         on_folder = _beside(folder)
         if any(claim.own for claim in on_folder):  # whatever claims a folder as data claims each part of it
             claims += on_folder
         elif not claims:  # the nearest defaults above serve, as if the data lay there
-            claims = _named_in(config_of(folder_of(folder) / both[-1].name), own=False)
+            claims = named_in(config_of(folder_of(folder) / both[-1].name), own=False)
     return claims
 
 
 def _beside(path: Path) -> list[Claim]:
     config, ledger = config_of(path), sidecar(path, "ledger.json")
-    claims = _named_in(config, own=config.name != CONFIG_NAME)
+    claims = named_in(config, own=config.name != CONFIG_NAME)
     if os.path.lexists(ledger):
         claims.append(Claim(short(ledger), f"named after {short(path)}", own=True))
     return claims
 
 
-def _named_in(config: Path, own: bool) -> list[Claim]:
+def named_in(config: Path, own: bool) -> list[Claim]:
     if ledger := guard_of(config).get("ledger"):
         return [Claim(ledger, f"named in {short(config)}", own)]
     if config.name != CONFIG_NAME:  # a survey leaves the folder's ledger only by naming another
-        return _named_in(config.with_name(CONFIG_NAME), own=False)
+        return named_in(config.with_name(CONFIG_NAME), own=False)
     return []
 
 
@@ -160,7 +160,7 @@ class Choice:
 
     def for_retry(self, release_ids: Collection[str]) -> "Choice":
         """The ledger that holds one of these releases. A replay spends nothing, so no disagreement stops it."""
-        above = [claim for folder in holders(self.inputs.paths) for claim in _named_in(folder / CONFIG_NAME, own=False)]
+        above = [claim for folder in holders(self.inputs.paths) for claim in named_in(folder / CONFIG_NAME, own=False)]
         others = other_than(self.ledger, [claim.ledger for claim in (*self.claims, *above)])
         if self.named or not others or not release_ids:
             return self
@@ -211,8 +211,15 @@ class Choice:
         return []
 
     @cached_property
+    def opened(self) -> Ledger | None:
+        """Kept, so that a long ledger is verified only once. None if it cannot be read."""
+        with suppress(InputError):
+            return Ledger.open(self.ledger)
+        return None
+
+    @property
     def _is_capped(self) -> bool:
-        return has_cap(self.ledger)
+        return self.opened is None or self.opened.cap is not None
 
     @property
     def _is_settled(self) -> bool:

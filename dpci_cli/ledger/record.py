@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from dpci_cli.files import sync_folder
+from dpci_cli.files import open_to_writers, sync_folder
 
 ENDING = ".inputs"
 
@@ -41,12 +41,5 @@ class Record:
                 file.flush()
                 os.fsync(file.fileno())
                 sync_folder(self.path.parent)
-        self._share()
-
-    def _share(self) -> None:
-        """A group that may write the ledger is a group of operators. Only the record's owner can let it in."""
-        with suppress(OSError):
-            ledger = self.ledger.stat()
-            if ledger.st_mode & 0o020 and hasattr(os, "chown") and not self.path.is_symlink():
-                os.chown(self.path, -1, ledger.st_gid)
-                self.path.chmod(0o660)
+        with suppress(OSError):  # the ledger may be yet to come, and only the record's owner can let others in
+            open_to_writers(self.ledger, self.path)

@@ -82,9 +82,6 @@ def _release(call: Call, operator: Operator) -> list[Release]:
             new = [each for each in zip(fresh, drafts, ready.charges, strict=True) if not each[0].stored(ledger)]
             if new:
                 neighbours, costs = ledger.admit([charge for _, _, charge in new])
-                stamps = [(draft.release_id, draft.released_at) for _, draft, _ in new]
-                if ready.content and (failure := ready.content.note(ledger.file.path, stamps)):
-                    operator.tell(failure)
                 ledger.file.append(
                     [
                         release_entry(draft.to_dict(), request.description, charge, neighbours, cost)
@@ -92,6 +89,9 @@ def _release(call: Call, operator: Operator) -> list[Release]:
                     ]
                 )
                 made = {draft.release_id: draft for _, draft, _ in new}
+                stamps = [(draft.release_id, draft.released_at) for draft in made.values()]
+                if ready.content and (failure := ready.content.note(ledger.file.path, stamps)):
+                    operator.tell(failure)
         if made and (cost := sum(costs)) > sum(charge.rho for _, _, charge in new):
             operator.tell(f"The ledger accounts under {neighbours}, where this cost rho {spell_rho(cost)} in all.")
         if made and ledger.file.raw is None:
@@ -137,7 +137,7 @@ def _preview(call: Call, operator: Operator) -> Preview:
 
 def _open_ledger(call: Call) -> tuple[Ledger, list[Request]]:
     """The ledger and the requests that it lacks, if it has room for them. The data is not touched."""
-    ledger = Ledger.open(call.ledger, must_exist=call.settings.require_ledger)
+    ledger = Ledger.open(call.ledger, must_exist=call.settings.require_ledger, earlier=call.choice.opened)
     fresh = [request for request in call.requests if not request.stored(ledger)]
     if fresh:
         ledger.admit([request.charge() for request in fresh])

@@ -4,6 +4,7 @@ import gzip
 import json
 import os
 import shutil
+import struct
 import sys
 from pathlib import Path
 
@@ -53,6 +54,13 @@ def test_init_gives_renamed_data_its_ledger_back(dpci, used_up, flags):
     os.renames("clinic.csv", "tidy/final.csv")
     assert dpci("init", "tidy/final.csv", *flags).status == 0
     assert dpci("interval", "tidy/final.csv", *ASK).refused("clinic.ledger.json", status=3)
+
+
+def test_separate_takes_a_name_out_of_a_second_surveys_series(dpci):
+    for first in ("jobs.csv", "site1.csv"):
+        dpci("init", survey(first)), dpci("budget", "init", first, "--rho", "1")
+    dpci("init", survey("site2.csv"), "--separate"), dpci("budget", "init", "site2.csv", "--rho", "2")
+    assert [dpci("budget", "show", f"site{at}.csv").json["cap"] for at in (1, 2, 3)] == [1, 2, 1]
 
 
 def test_claims_that_disagree_are_refused_on_every_road(dpci, used_up):
@@ -192,3 +200,20 @@ class TestWaves:
 def test_a_record_that_cannot_be_written_stops_no_release(dpci):
     os.mkdir(".d.ledger.json.inputs")
     assert dpci("interval", survey("d.csv"), *ASK).refused("will not be recognised", status=0)
+
+
+def test_the_record_is_open_to_the_ledgers_writers_alone(dpci):
+    def acl(named_user, group, others):
+        rights = {0x01: 6, 0x02: named_user, 0x04: group, 0x10: 6, 0x20: others}
+        entries = (struct.pack("<HHI", tag, each, 1234 if tag == 0x02 else 2**32 - 1) for tag, each in rights.items())
+        return struct.pack("<I", 2) + b"".join(entries)
+
+    call, ledger = ("interval", survey("d.csv"), *ASK), Path("d.ledger.json")
+    dpci(*call), ledger.chmod(0o664), dpci(*call)
+    assert Record(ledger).path.stat().st_mode & 0o777 == 0o660
+    try:
+        os.setxattr(ledger, "system.posix_acl_access", acl(named_user=6, group=4, others=4))
+    except (AttributeError, OSError):
+        pytest.skip("no access control lists here")
+    dpci(*call)
+    assert os.getxattr(Record(ledger).path, "system.posix_acl_access") == acl(named_user=6, group=0, others=0)
