@@ -93,7 +93,9 @@ class Inputs:
         """`options` name the columns by which the data is told from other tables in a folder or an archive."""
         options = options or ReadOptions()
         if self.table is not None:
-            return [DataFile(Path("<table>"), table=self.table)]
+            from dpci_cli.reading.memory import rereadable
+
+            return [DataFile(Path("<table>"), table=rereadable(self.table))]
         files = [file for path in self.paths for file in _expand(path, but_not, options)]
         seen: dict[object, Path] = {}
         for file in files:

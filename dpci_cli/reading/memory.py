@@ -150,6 +150,11 @@ def _decoded(column: pa.ChunkedArray, rows: Array | None) -> pa.ChunkedArray:
     return pa.chunked_array(chunks, pa.large_string())
 
 
+def rereadable(table: Any) -> Any:
+    """A stream of Arrow batches can be read just once, and the fingerprint comes after the pass."""
+    return table if _is_pandas(table) else _as_arrow(table)
+
+
 def _is_pandas(table: object) -> bool:
     return "pandas" in sys.modules and isinstance(table, sys.modules["pandas"].DataFrame)
 

@@ -94,3 +94,9 @@ def test_a_table_in_memory_is_known_again():
     assert first.repeats(after_pass(wave(1)))
     assert first.repeats(after_pass(pa.Table.from_pandas(wave(1))))
     assert not first.repeats(after_pass(wave(2)))
+
+
+def test_a_stream_of_batches_is_known_by_the_rows_that_it_had():
+    first, second = (after_pass(pa.Table.from_pandas(wave(seed)).to_reader()) for seed in (1, 2))
+    assert first.repeats(after_pass(wave(1)))
+    assert not first.repeats(second)
