@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import duckdb
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
@@ -23,7 +22,12 @@ class Input:
     by_duckdb: bool = False  # written again by DuckDB: small row groups, and its own encodings
 
     def path(self, folder: Path) -> Path:
-        return folder / f"{self.rows}_{self.strata}{'_quoted' * self.quoted}{'_duckdb' * self.by_duckdb}.{self.suffix}"
+        parts = [str(self.rows), str(self.strata)]
+        if self.quoted:
+            parts.append("quoted")
+        if self.by_duckdb:
+            parts.append("duckdb")
+        return folder / f"{'_'.join(parts)}.{self.suffix}"
 
     def make(self, folder: Path) -> Path:
         """Write the file and its strata table, unless an earlier run did."""
@@ -72,6 +76,8 @@ class Input:
 
 
 def _rewrite(source: Path, path: Path) -> Path:
+    import duckdb  # no other file needs it
+
     draft = path.with_suffix(".draft")
     duckdb.execute("SET enable_progress_bar = false")
     duckdb.read_parquet(str(source)).write_parquet(str(draft))

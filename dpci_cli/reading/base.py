@@ -41,8 +41,12 @@ class ReadOptions:
 
     def is_header(self, cells: Iterable[str]) -> bool:
         names = {name_key(clean(cell)) for cell in cells}
-        wanted_all, wanted_any = set(map(name_key, self.header_has_all)), set(map(name_key, self.header_has_any))
+        wanted_all, wanted_any = self._wanted
         return bool(wanted_all or wanted_any) and wanted_all <= names and bool(not wanted_any or wanted_any & names)
+
+    @cached_property
+    def _wanted(self) -> tuple[set[str], set[str]]:
+        return set(map(name_key, self.header_has_all)), set(map(name_key, self.header_has_any))
 
 
 class Reader(ABC):

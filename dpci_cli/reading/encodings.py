@@ -5,17 +5,21 @@ import re
 from functools import cache
 
 WESTERN = "cp1252"
-_LEAD_AND_TRAIL = re.compile(rb"[\xc2-\xf4][\x80-\xbf]")
+_LEAD_AND_TRAIL = rb"[\xc2-\xf4][\x80-\xbf]"
 # Other scripts, and other Latin code pages, come out as runs of accents or as signs inside words.
 _SIGNS = "£¥§©±³µ¶¹¼½¾÷ƒ„“”†‡‰™¿¡Ÿ\xd7\u201a\u02c6\u02dc"
-_NOT_WESTERN = re.compile(rf"[^\0-\x7f]{{4}}|[\x80-\x9f¤¦¨¬¯\xb8]|[^\W\d][{_SIGNS}][a-z]|[£¥][^\W\d]")
-# As Windows does, give the five unassigned bytes their Latin-1 meaning, so that different cells stay different.
-_WESTERN = "".join(bytes([byte]).decode(WESTERN, errors="ignore") or chr(byte) for byte in range(256))
+_NOT_WESTERN = rf"[^\0-\x7f]{{4}}|[\x80-\x9f¤¦¨¬¯\xb8]|[^\W\d][{_SIGNS}][a-z]|[£¥][^\W\d]"
+
+
+@cache
+def _western_characters() -> str:
+    # As Windows does, give the five unassigned bytes their Latin-1 meaning, so that different cells stay different.
+    return "".join(bytes([byte]).decode(WESTERN, errors="ignore") or chr(byte) for byte in range(256))
 
 
 def western(raw: bytes) -> str:
     """Bytes that are not UTF-8, as Excel on a Western system means them."""
-    return raw.decode("latin-1").translate(_WESTERN)
+    return raw.decode("latin-1").translate(_western_characters())
 
 
 def decoded(raw: bytes) -> str:
@@ -26,7 +30,7 @@ def decoded(raw: bytes) -> str:
 
 
 def looks_western(text: str) -> bool:
-    return not _NOT_WESTERN.search(text)
+    return not re.search(_NOT_WESTERN, text)
 
 
 def can_spell(text: str, encoding: str) -> bool:
@@ -57,7 +61,7 @@ def from_code_page(raw: bytes, code_page: str) -> bytes:
     """Whole lines as UTF-8. A byte that the code page lacks is kept, to be judged if its column is needed."""
     if raw.isascii():
         return raw
-    if not _LEAD_AND_TRAIL.search(raw):
+    if not re.search(_LEAD_AND_TRAIL, raw):
         return _recoded(raw, code_page)
     lines = raw.splitlines(keepends=True)
     return b"".join(

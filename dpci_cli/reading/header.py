@@ -28,9 +28,10 @@ def find_header(stream: Stream, options: ReadOptions) -> Line:
             declared[1].decode() if declared else row_names.separator(head, stream.name, options)
         )
         ended = head + b"\n" if whole else head
-        if line := _plain_header(ended, given or DELIMITERS, options):
-            return line
-        lines = [line for each in given or DELIMITERS for line in _lines(ended, each, options)]
+        delimiters = given or _worth_trying(head, options)
+        if not options.public and (first := _first_line_if_named(ended, delimiters, options)):
+            return first
+        lines = [line for each in delimiters for line in _lines(ended, each, options)]
         if named := [line for line in lines if options.is_header(line.cells)]:
             named.sort(key=lambda line: (line.start, -len(line.raw)))
             return _table_header(head, named, lines, options) if options.public else _topmost(named[0], lines)
@@ -57,13 +58,18 @@ def find_header(stream: Stream, options: ReadOptions) -> Line:
     return guess
 
 
-def _plain_header(head: bytes, delimiters: str, options: ReadOptions) -> Line | None:
-    """A short cut for the usual data file, whose first line has no quotes and names the wanted columns."""
-    first = re.match(rb'[^"\r\n]+\r?\n', head)
-    if not first or options.public or options.skip:
-        return None
-    lines = [Line(each, split_rows(first[0], each, False)[0], 0, 0, first.end()) for each in delimiters]
-    return max((line for line in lines if options.is_header(line.cells)), key=lambda line: len(line.raw), default=None)
+def _worth_trying(head: bytes, options: ReadOptions) -> str:
+    """A separator that the text lacks leaves each line whole, which finds only a lone name that holds a comma."""
+    if any("," in name for name in (*options.header_has_all, *options.header_has_any)):
+        return DELIMITERS
+    return "".join(each for each in DELIMITERS if each == "," or each.encode() in head)
+
+
+def _first_line_if_named(head: bytes, delimiters: str, options: ReadOptions) -> Line | None:
+    """A short cut for the usual data file, which spares splitting the lines below its header."""
+    firsts = [line for each in delimiters for line in islice(_lines(head, each, options), 1)]
+    named = [line for line in firsts if line.start == 0 and options.is_header(line.cells)]
+    return max(named, key=lambda line: len(line.raw), default=None)
 
 
 def _is_fixed_width(rows: list[list[str]]) -> bool:

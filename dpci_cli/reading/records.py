@@ -7,6 +7,7 @@ closes the field, and outside, it is plain text. Scanning starts from such a poi
 
 import re
 from collections.abc import Iterator
+from functools import cached_property
 from typing import cast
 
 from dpci_cli import limits
@@ -26,20 +27,39 @@ class Records:
     def __init__(self, delimiter: str, quoting: bool = True) -> None:
         self._delimiter, self._quoting = delimiter.encode(), quoting
         self._breaks = self._delimiter + b"\r\n"
-        breaks = re.escape(self._delimiter) + rb"\r\n"
-        quoted = rb'(?<![^%s])"(?:[^"]++|"")*+"' % breaks
-        on_one_line = rb'(?<![^%s])"(?:[^"\r\n]++|"")*+"' % breaks
-        fields = rb'(?:[^"\r\n]++|%s|(?<=[^%s])")*+'
-        record = (fields % (quoted, breaks) if quoting else rb"[^\r\n]*+") + _END
+        # The pieces of the patterns. Each pattern is compiled when first used, since most files need only one.
+        self._break = breaks = re.escape(self._delimiter) + rb"\r\n"
+        self._value = rb'(?<![^%s])"(?:[^"]++|"")*+"' % breaks  # in quotes
+        self._record = (self._fields_with(self._value) if quoting else rb"[^\r\n]*+") + _END
+        self.one = re.compile(self._record)
+
+    def _fields_with(self, quoted_value: bytes) -> bytes:
+        """Plain text, such values, and quotes that stand inside a field."""
+        return rb'(?:[^"\r\n]++|%s|(?<=[^%s])")*+' % (quoted_value, self._break)
+
+    @cached_property
+    def _all(self) -> re.Pattern[bytes]:
+        return re.compile(rb"(?:%s)*+" % self._record)
+
+    @cached_property
+    def _quoted(self) -> re.Pattern[bytes]:
+        return re.compile(self._value)
+
+    @cached_property
+    def _spanning(self) -> re.Pattern[bytes]:
+        """Up to the next value with a line break. The groups are its record's start, itself, and its end."""
+        line = self._fields_with(rb'(?<![^%s])"(?:[^"\r\n]++|"")*+"' % self._break)
+        return re.compile(rb"(?:%s%s)*+()%s(%s)( *[%s])?" % (line, _END, line, self._value, self._break))
+
+    @cached_property
+    def _outside(self) -> re.Pattern[bytes]:
+        """An odd run of quotes after an ordinary character."""
+        return re.compile(rb'[^"%s]"(?:"")*+(?=[^"])' % self._break)
+
+    @cached_property
+    def _next_empty(self) -> re.Pattern[bytes]:
         empty = rb"[ \t%s]*+%s" % (re.escape(self._delimiter), _END)
-        self.one = re.compile(record)
-        self._all = re.compile(rb"(?:%s)*+" % record)
-        self._quoted = re.compile(quoted)
-        self._spanning = re.compile(  # up to the next value with a line break: its record's start, itself, its end
-            rb"(?:%s%s)*+()%s(%s)( *[%s])?" % (line := fields % (on_one_line, breaks), _END, line, quoted, breaks)
-        )
-        self._outside = re.compile(rb'[^"%s]"(?:"")*+(?=[^"])' % breaks)
-        self._empty = re.compile(rb"(?:(?!%s)%s)*+(%s)" % (empty, record, empty))
+        return re.compile(rb"(?:(?!%s)%s)*+(%s)" % (empty, self._record, empty))
 
     def last_end(self, data: bytes) -> int:
         """Where the last whole record ends, in data that starts with a record; 0 if none does."""
@@ -91,7 +111,7 @@ class Records:
     def empty_rows(self, block: memoryview) -> Iterator[tuple[int, int]]:
         """Where each record of nothing but spaces and separators starts and ends."""
         start = 0
-        while match := self._empty.match(block, start):
+        while match := self._next_empty.match(block, start):
             yield match.span(1)
             start = match.end()
 

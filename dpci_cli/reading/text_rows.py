@@ -129,8 +129,9 @@ class TextRows:
             self._checks.check_ends(top[0], bottom, cells, lambda: self._rows(text), len(text) == self._size)
 
     def _top(self, text: bytes) -> list[Row]:
-        records = (record[0] for record in self._records.one.finditer(text))
-        return list(islice((row for record in records for row in self._rows(record)), TOP_ROWS))
+        records = islice(self._records.one.finditer(text), TOP_ROWS)
+        rows = self._rows(b"".join(record[0] for record in records))
+        return rows if 2 * len(rows) > TOP_ROWS else self._rows(text)[:TOP_ROWS]  # where many rows are empty
 
     def _bottom(self, text: bytes) -> list[Row]:
         for size in (2**11, TAIL_BYTES, len(text)):  # the first is enough unless the rows are long or empty
