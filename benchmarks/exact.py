@@ -14,9 +14,10 @@ import numpy as np
 
 from benchmarks import paper_designs
 from benchmarks.timing import DPCI, in_turns, median_seconds, ratio, timed
+from dpci_cli.inference.exact import exact_estimates
+from dpci_cli.inference.intervals import z_value
 from dpci_cli.methods import METHODS
-from dpci_cli.methods.base import Options, z_value
-from dpci_cli.methods.exact import exact_estimates
+from dpci_cli.methods.base import Options
 from dpci_cli.planning.scenario import Scenario, assumed
 from dpci_cli.planning.seeded_noise import SeededNoise
 from dpci_cli.planning.simulate import draw
@@ -31,13 +32,13 @@ def width_ratio(scenario: Scenario, rho: Fraction, confidence: float, repetition
     joint, design, options, generator = METHODS["joint"], whole.design(), Options(rho), np.random.default_rng(0)
     answers = joint.measure(draw(whole, repetitions, generator), design, options, SeededNoise(generator))
     usual = joint.estimate(answers, design, options, z_value(confidence))
-    ours, theirs = exact_estimates(answers, design, options, confidence, usual).totals, usual.totals
+    ours, theirs = exact_estimates(answers, design, confidence, usual).first, usual.first
     return float((ours.upper - ours.lower)[:, 0].mean() / (theirs.upper - theirs.lower)[:, 0].mean())
 
 
 def widths(path: str | None) -> None:
     scenarios = assumed(Settings(), path, (), None, None) if path else _built_in()
-    print("| Design | rho | Width over `joint`'s at 95% | at 90% |\n|---|---|---|---|")
+    print("| StratifiedDesign | rho | Width over `joint`'s at 95% | at 90% |\n|---|---|---|---|")
     for scenario in scenarios:
         rho = scenario.rho or Fraction(1, 152)
         ratios = " | ".join(f"{width_ratio(scenario, rho, level, REPETITIONS):.3f}" for level in (0.95, 0.9))

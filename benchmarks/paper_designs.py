@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from dpci_cli.arrays import Floats
 from dpci_cli.planning.scenario import Scenario
-from dpci_cli.privacy.design import Floats
 
 # The sampling rate for a stratum of up to each size.
 _LABOUR_FORCE = {5e4: 0.15, 1e5: 0.10, 5e5: 0.05, 1e6: 0.02, 5e6: 0.01, np.inf: 0.005}

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dpci_cli.privacy.design import Floats
+from dpci_cli.arrays import Floats
 
 KINDS = {"household": 0.2, "oversampled": 0.25, "business": 0.25, "thin": 0.12, "fine": 0.08, "single": 0.1}
 

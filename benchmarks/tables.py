@@ -13,11 +13,15 @@ from pathlib import Path
 
 import numpy as np
 
+from dpci_cli.arrays import Floats, Ints
+from dpci_cli.inference.intervals import Intervals, z_value
 from dpci_cli.methods import STRATIFIED
-from dpci_cli.methods.base import Intervals, Options, z_value
-from dpci_cli.methods.nonprivate import nonprivate_table
+from dpci_cli.methods.base import Options
+from dpci_cli.ordinary.stratified import ordinary_stratified
 from dpci_cli.planning.seeded_noise import SeededNoise
-from dpci_cli.privacy.design import Counts, Design, Floats, Ints
+from dpci_cli.privacy.design import StratifiedDesign
+from dpci_cli.privacy.sums import Counts
+from dpci_cli.statistics import find_statistic
 
 METHODS = ("joint", "joint-priv")
 RHOS = ("0.005", "0.05", "0.5", "5")
@@ -39,14 +43,16 @@ class Question:
             table = np.stack([table[:, -2:].sum(axis=1), table[:, :-2].sum(axis=1)], axis=1)
         return Counts(people.sum(axis=(1, 2)), table)
 
-    def design(self, population: Ints, sample: Ints | None) -> Design:
+    def design(self, population: Ints, sample: Ints | None) -> StratifiedDesign:
         _, groups, strata = population.shape
         starts = np.array([0, strata // 2] if self.regions else [0])
         margins = np.divmod(np.arange(2 * groups), 2) if self.regions and self.groups else ()
-        return Design(population.sum(axis=(0, 1)).astype(np.float64), sample, starts, self.groups, margins)
+        return StratifiedDesign(population.sum(axis=(0, 1)).astype(np.float64), sample, starts, self.groups, margins)
 
     def options(self, rho: str | Fraction) -> Options:
-        return Options(Fraction(rho), categories=self.categories, total=self.total)
+        return Options(
+            Fraction(rho), statistic=find_statistic("total" if self.total else "proportion", self.categories)
+        )
 
     def levels(self, columns: int) -> list[str]:
         cells = (columns - 3) * 2 // 3 if self.regions and self.groups else columns - 1
@@ -109,11 +115,13 @@ def released(
     method, options = STRATIFIED[name], question.options(rho)
     design = question.design(population, counts.sample[0] if method.public_sizes else None)
     found = method.estimate(method.measure(counts, design, options, SeededNoise(generator)), design, options, Z)
-    return list(found.categories or [found.totals])
+    return list(found.each)
 
 
 def ordinary(question: Question, population: Ints, counts: Counts) -> list[Intervals]:
-    return nonprivate_table(counts, question.design(population, counts.sample[0]), question.options("1"), Z)
+    return ordinary_stratified(
+        counts, question.design(population, counts.sample[0]), question.options("1").statistic, Z
+    )
 
 
 def coverage(found: list[Intervals], question: Question, population: Ints) -> Floats:

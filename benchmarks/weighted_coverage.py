@@ -18,15 +18,16 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import hadamard
 
-from dpci_cli.methods.nonprivate_weighted import Totals
+from dpci_cli.arrays import Floats
+from dpci_cli.designs.replicates import Replicates
 from dpci_cli.planning.simulate import BASELINE, Setup, simulate
 from dpci_cli.planning.weighted_population import read_frame
 from dpci_cli.planning.weighted_samples import WeightedScenario
-from dpci_cli.privacy.design import Floats
-from dpci_cli.privacy.query import GRID
-from dpci_cli.privacy.weighted import Replicates, Sums, deviations_on_grid
+from dpci_cli.privacy.contribution import GRID
+from dpci_cli.privacy.sums import UnroundedSums, WeightSums
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.settings import Settings, convert, layered
+from dpci_cli.statistics import find_statistic
 
 RHOS = [Fraction(rho) for rho in ("0.005", "0.05", "0.5", "5")]
 TIED = ("heavy", "light")  # positives weigh four times as much as the others, or a quarter
@@ -83,14 +84,14 @@ class Replicated(WeightedScenario):
         )
         return cls(scenario.frame, scenario.drawn, scenario.chance, scenario.weight, design, plain, True, kind=kind)
 
-    def draw(self, repetitions: int, generator: np.random.Generator) -> tuple[Sums, Totals]:
+    def draw(self, repetitions: int, generator: np.random.Generator) -> tuple[WeightSums, UnroundedSums]:
         sums, totals = super().draw(repetitions, generator)
         kind, moves = self.design.variance, self._moves(generator)
         assert isinstance(kind, Replicates)
         assert sums.parts is not None
         # Exact where no row is shortened, or all weigh the bound; the bootstrap is run on equal weights.
         steps = moves * self.design.max_weight
-        deviations_on_grid(steps, kind, self.design.max_weight)
+        kind.put_on_grid(steps, self.design.max_weight)
         parts = np.rint(steps @ (sums.parts / GRID)).astype(np.int64)
         return replace(sums, parts=parts), replace(totals, deviations=moves @ totals.weights)
 
@@ -114,7 +115,8 @@ class Case:
     def run(self, repetitions: int, rhos: Sequence[Fraction] = RHOS) -> pd.DataFrame:
         """A row for each private estimate, with the coverage of the non-private one and its own target."""
         seed, categories = zlib.crc32(f"{self.label} {repetitions}".encode()), self.scenario.frame.layout.categories
-        setup = Setup((), rhos, repetitions, seed=seed, categories=bool(categories), total=self.total)
+        statistic = find_statistic("total" if self.total else "proportion", bool(categories))
+        setup = Setup((), rhos, repetitions, seed=seed, statistic=statistic)
         rows = pd.DataFrame(simulate(self.scenario, setup).rows)
         plain, rows = rows[rows.method == BASELINE], rows[rows.method != BASELINE]
         rows = rows.assign(family=self.family, case=self.label, plain=np.tile(plain.coverage, len(rhos)))

@@ -20,11 +20,14 @@ import pandas as pd
 
 from dpci_cli.counting.count import Counted, settle
 from dpci_cli.counting.jobs import open_data, tally_job
+from dpci_cli.designs.design_effect import DesignEffect
+from dpci_cli.designs.weighted import WeightedDesign
+from dpci_cli.inference.intervals import z_value
 from dpci_cli.methods import weighted
-from dpci_cli.methods.base import Options, z_value
+from dpci_cli.methods.base import Options
 from dpci_cli.planning.seeded_noise import SeededNoise
-from dpci_cli.privacy.query import GRID
-from dpci_cli.privacy.weighted import DesignEffect, Sums, WeightedDesign
+from dpci_cli.privacy.contribution import GRID
+from dpci_cli.privacy.sums import WeightSums
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.settings import convert, layered
 from dpci_cli.survey.question import Question
@@ -61,8 +64,8 @@ def count(rows: pd.DataFrame, flags: dict[str, Any]) -> Counted:
 
 def ratios(counted: Counted, column: int, entry: dict[str, Any], repetitions: int) -> Iterator[dict[str, Any]]:
     """Under the survey's own design, and with R's design effect declared in its place."""
-    sums, own, p = counted.counts, counted.design, entry["estimate"]
-    assert isinstance(sums, Sums)
+    sums, own, p = counted.sums, counted.design, entry["estimate"]
+    assert isinstance(sums, WeightSums)
     assert isinstance(own, WeightedDesign)
     size = own.shape.pooled(sums.weights.sum(axis=1))[0, column] / GRID  # in units of the bound
     many: dict[str, Any] = {
@@ -73,8 +76,8 @@ def ratios(counted: Counted, column: int, entry: dict[str, Any], repetitions: in
     for design in (own, replace(own, variance=DesignEffect(entry["deff_replace"]))):
         for rho in RHOS:
             options, sigma = Options(rho), math.hypot(p, 1 - p) / (size * math.sqrt(2 * rho))
-            answers = weighted.measure(Sums(**many), design, options, SeededNoise(np.random.default_rng(1)))
-            found = weighted.estimate(answers, design, options, Z).totals
+            answers = weighted.measure(WeightSums(**many), design, options, SeededNoise(np.random.default_rng(1)))
+            found = weighted.estimate(answers, design, options, Z).first
             yardstick = math.hypot(entry["upper"] - entry["lower"], 2 * Z * sigma)
             signal = entry.get("se_no_fpc", entry["se"]) / sigma
             yield {

@@ -12,6 +12,7 @@ from dpci_cli.cli.options import TOPICS
 from dpci_cli.methods import METHODS
 from dpci_cli.privacy.budget import ADD_REMOVE, SUBSTITUTE
 from dpci_cli.settings import Choice, Settings
+from dpci_cli.statistics import statistic_names
 
 TARGET = Path(__file__).parents[1] / "dpci_cli" / "api" / "keywords.py"
 # Not imported, since the package would load the file that is being written, which may be broken.
@@ -35,7 +36,7 @@ _CHOICES = {
     each.name: each.metadata["convert"].choices
     for each in fields(Settings)
     if isinstance(each.metadata.get("convert"), Choice)
-} | {"method": tuple(METHODS), "neighbours": (SUBSTITUTE, ADD_REMOVE)}
+} | {"method": tuple(METHODS), "statistic": tuple(statistic_names()), "neighbours": (SUBSTITUTE, ADD_REMOVE)}
 _BY_NAME = {
     "strata": "File | Frame",
     "outcome": "str",

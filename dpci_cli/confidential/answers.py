@@ -2,28 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
+from dpci_cli.arrays import Floats
 from dpci_cli.confidential.trimming import trimming
 from dpci_cli.counting.count import Counted
-from dpci_cli.methods.base import Intervals, z_value
-from dpci_cli.methods.nonprivate import nonprivate_strata, nonprivate_table
-from dpci_cli.methods.nonprivate_weighted import Totals, nonprivate_weighted
-from dpci_cli.privacy.design import Counts, Design, Floats
-from dpci_cli.privacy.weighted import Clusters, WeightedDesign
+from dpci_cli.designs.weighted import WeightedDesign
+from dpci_cli.inference.intervals import Intervals, z_value
+from dpci_cli.ordinary.stratified import ordinary_strata, ordinary_stratified
+from dpci_cli.ordinary.weighted import ordinary_weighted
+from dpci_cli.privacy.design import StratifiedDesign
+from dpci_cli.privacy.sums import Counts, UnroundedSums
 from dpci_cli.report.text import finite
 from dpci_cli.settings import Settings
-from dpci_cli.survey.method import options_of
+from dpci_cli.survey.method import statistic_of
 
 Answer = tuple[dict[str, Any], list[str]]
 Figures = dict[str, Floats]  # each shaped (1, columns)
 
 
 def stratified_answer(counted: Counted, settings: Settings, sound: bool) -> Answer:
-    counts, design, z = counted.counts, counted.design, z_value(settings.confidence)
+    counts, design, z = counted.sums, counted.design, z_value(settings.confidence)
     assert isinstance(counts, Counts)
-    assert isinstance(design, Design)
+    assert isinstance(design, StratifiedDesign)
     sample, by_outcome = counts.sample[0], counts.outcomes[0].sum(axis=1)
     columns = design.population, sample, by_outcome[0], by_outcome[1:].sum(axis=0)
     strata = [
@@ -40,27 +41,25 @@ def stratified_answer(counted: Counted, settings: Settings, sound: bool) -> Answ
         warnings.append("Some strata have one row. Their variance is taken at its worst, 1/4.")
     if settings.per_stratum and not counted.categories:
         together = replace(counts, outcomes=counts.outcomes.sum(axis=2, keepdims=True))
-        figures = _figures(nonprivate_strata(together, design, z, settings.statistic == "total"))
+        figures = _figures(ordinary_strata(together, design, statistic_of(settings), z))
         strata = [row | _numbers(figures, at) for at, row in enumerate(strata)]
-    options = options_of(settings, Fraction(1))  # rho plays no part
-    table, empty = _table(counted, list(map(_figures, nonprivate_table(counts, design, options, z))))
+    table, empty = _table(counted, list(map(_figures, ordinary_stratified(counts, design, statistic_of(settings), z))))
     return table | {"strata": strata}, warnings + empty
 
 
 def weighted_answer(counted: Counted, settings: Settings, sound: bool) -> Answer:
-    totals, design, z = counted.counts, counted.design, z_value(settings.confidence)
-    assert isinstance(totals, Totals)
+    totals, design, z = counted.sums, counted.design, z_value(settings.confidence)
+    assert isinstance(totals, UnroundedSums)
     assert isinstance(design, WeightedDesign)
     assert counted.weighted is not None
     facts: dict[str, Any] = {}
-    if isinstance(design.variance, Clusters):
+    if settings.cluster:
         found = counted.weighted.found[counted.domains.rows].tolist()
         rows = zip(counted.domains.strata_keys(), totals.sample[0].tolist(), found, strict=True)
         facts = {"clusters": sum(found), "strata": [{"key": k, "sample": n, "clusters": m} for k, n, m in rows if k]}
     if not sound:
         return facts, []
-    total = settings.statistic == "total"
-    each = [nonprivate_weighted(totals, design, k, total, z) for k in range(len(counted.categories) or 1)]
+    each = ordinary_weighted(totals, design, statistic_of(settings), z)
     extra = ("design_effect", "design_effect_without_replacement", "df")
     table, empty = _table(
         counted, [_figures(one.intervals) | {name: getattr(one, name) for name in extra} for one in each]

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dpci_cli.arrays import Ints
 from dpci_cli.counting.found_clusters import LEAST_ROUNDING, FoundClusters
 from dpci_cli.counting.weight_checks import LEAST_SHARE_FOUND
-from dpci_cli.privacy.design import Ints
 from dpci_cli.survey.weighting import COUNTED_MARK
 
 _STEPS = np.array([LEAST_ROUNDING * digit * 10**power for power in range(7) for digit in (1, 2, 5)])

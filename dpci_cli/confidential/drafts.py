@@ -16,8 +16,8 @@ from dpci_cli.counting.scan import Dataset, Progress
 from dpci_cli.counting.tally import Tally, TallyJob
 from dpci_cli.counting.weight_checks import above_bound, column_problems, odd_kinds, replicate_slips
 from dpci_cli.counting.weights import NO_WEIGHT, WeightTally
+from dpci_cli.designs.clusters import Clusters
 from dpci_cli.errors import InputError
-from dpci_cli.privacy.weighted import Clusters
 from dpci_cli.settings import WEIGHTING, Settings
 from dpci_cli.survey.question import Question
 from dpci_cli.survey.strata import CLUSTERS, DERIVED_MARK, POPULATION_NAMES, is_named

@@ -6,17 +6,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dpci_cli.arrays import Floats
 from dpci_cli.counting.count import Counted
-from dpci_cli.counting.weighted_sums import WeightedSums
+from dpci_cli.counting.weighted_sums import TalliedWeights
+from dpci_cli.designs.clusters import Clusters
+from dpci_cli.designs.weighted import WeightedDesign
+from dpci_cli.inference.intervals import z_value
 from dpci_cli.methods import weighted as method
-from dpci_cli.methods.base import Options, z_value
+from dpci_cli.methods.base import Options
 from dpci_cli.planning.seeded_noise import SeededNoise
 from dpci_cli.privacy.budget import resolve_rho
-from dpci_cli.privacy.design import Floats
-from dpci_cli.privacy.query import GRID
-from dpci_cli.privacy.weighted import Clusters, Replicates, Sums, WeightedDesign
+from dpci_cli.privacy.contribution import GRID
+from dpci_cli.privacy.sums import WeightSums
 from dpci_cli.report.text import finite
 from dpci_cli.settings import Settings
+from dpci_cli.statistics.base import Statistic
+from dpci_cli.survey.method import statistic_of
 
 SHARES_TRIMMED = (0.001, 0.01, 0.05)
 USUAL_RHOS = (Fraction("0.01"), Fraction("0.1"), Fraction(1))
@@ -33,7 +38,7 @@ class Capped(NamedTuple):
     squares: Floats
 
     @classmethod
-    def at(cls, weighted: WeightedSums, bound: float) -> "Capped":
+    def at(cls, weighted: TalliedWeights, bound: float) -> "Capped":
         """The bound is infinite, or one of those by which the tally sorted the weights."""
         cells, bins, sums = weighted.weights.by_size.entries()
         above = bins >= np.searchsorted(weighted.weights.bounds, bound, side="right")
@@ -46,19 +51,19 @@ class Capped(NamedTuple):
         )
         return cls(bound, int(rows[:, 0].sum()), int(trimmed[:, 0].sum()), weights, squares)
 
-    def estimates(self, total: bool) -> Floats:
+    def estimates(self, statistic: Statistic) -> Floats:
         with np.errstate(invalid="ignore"):
-            return self.weights if total else self.weights / self.weights.sum(axis=0)
+            return statistic.values(self.weights)
 
-    def spread(self, total: bool) -> float:
+    def spread(self, statistic: Statistic) -> float:
         """The standard error of the overall total of residuals, from the weights alone."""
-        centre = 0 if total else self.estimates(total)[0, 0]
+        centre = self.estimates(statistic)[0, 0] if statistic.is_ratio else 0
         return float(np.sqrt(self.squares[:, 0] @ [(1 - centre) ** 2, centre**2]))
 
 
 def trimming(counted: Counted, se: float | None, settings: Settings) -> list[dict[str, Any]] | None:
     """For a few bounds: the rows above each, every estimate's bias, and the expected width overall at each rho."""
-    weighted, total = counted.weighted, settings.statistic == "total"
+    weighted, statistic = counted.weighted, statistic_of(settings)
     assert weighted is not None
     untrimmed = Capped.at(weighted, np.inf)
     if not untrimmed.weights.any():
@@ -70,12 +75,12 @@ def trimming(counted: Counted, se: float | None, settings: Settings) -> list[dic
     found = []
     for bound in _bounds(weighted):
         capped = Capped.at(weighted, bound)
-        bias = capped.estimates(total) - untrimmed.estimates(total)
+        bias = capped.estimates(statistic) - untrimmed.estimates(statistic)
         row = {"max_weight": bound, "trimmed": capped.trimmed, **_bias_of(counted, bias, 0), "width": {}}
         if se is not None:
-            error = se if total else se * shown.weights[:, 0].sum()
-            if shown.spread(total):  # the clusters' effect is taken to stay as it is
-                error *= capped.spread(total) / shown.spread(total)
+            error = se * shown.weights[:, 0].sum() if statistic.is_ratio else se
+            if shown.spread(statistic):  # the clusters' effect is taken to stay as it is
+                error *= capped.spread(statistic) / shown.spread(statistic)
             row["width"] = {f"{float(rho):g}": _width(weighted, capped, error, rho, settings) for rho in rhos}
         for name, groups in (("groups", counted.domains.groups), ("margins", counted.domains.margins)):
             if groups:
@@ -84,7 +89,7 @@ def trimming(counted: Counted, se: float | None, settings: Settings) -> list[dic
     return found
 
 
-def _bounds(weighted: WeightedSums) -> list[float]:
+def _bounds(weighted: TalliedWeights) -> list[float]:
     """The least that caps no row, those that cap a few small shares of the rows, and any that is in use."""
     bounds, weighting = weighted.weights.bounds, weighted.weighting
     cells, bins, sums = weighted.weights.by_size.entries()
@@ -107,10 +112,10 @@ def _bias_of(counted: Counted, bias: Floats, column: int | None) -> dict[str, An
     return {"bias": None, "categories": [{"category": name, "bias": figure} for name, figure in named]}
 
 
-def _width(weighted: WeightedSums, capped: Capped, error: float, rho: Fraction, settings: Settings) -> float:
+def _width(weighted: TalliedWeights, capped: Capped, error: float, rho: Fraction, settings: Settings) -> float:
     """The mean width of releases from sums with these totals. Two clusters can stand for any standard error."""
     design = WeightedDesign(capped.bound, weighted.kind, weighted.df)
-    if isinstance(design.variance, Clusters | Replicates):
+    if design.variance.parts:
         design = replace(design, variance=Clusters(np.array([2])))
     step, weights = capped.bound / GRID, capped.weights[:, :1]
     parts = weights / 2 + np.array([[1, -1], [-1, 1]]) * error / 2
@@ -120,8 +125,8 @@ def _width(weighted: WeightedSums, capped: Capped, error: float, rho: Fraction, 
         capped.squares[:, :1] / step / capped.bound,
         parts[..., None] / step,
     )
-    sums = Sums(*(np.broadcast_to(each.astype(np.int64), (_DRAWS, *each.shape)) for each in arrays))
-    options = Options(rho, settings.split, total=settings.statistic == "total")
+    sums = WeightSums(*(np.broadcast_to(each.astype(np.int64), (_DRAWS, *each.shape)) for each in arrays))
+    options = Options(rho, settings.split, statistic=statistic_of(settings))
     answers = method.measure(sums, design, options, SeededNoise(np.random.default_rng(0)))
-    intervals = method.estimate(answers, design, options, z_value(settings.confidence)).totals
+    intervals = method.estimate(answers, design, options, z_value(settings.confidence)).first
     return float((intervals.upper - intervals.lower).mean())

@@ -8,6 +8,7 @@ from itertools import compress
 import numpy as np
 
 from dpci_cli import limits
+from dpci_cli.arrays import Bools, Ints
 from dpci_cli.conditions.findings import Findings
 from dpci_cli.conditions.multiple_choice import likely_lists
 from dpci_cli.conditions.syntax import Compare, Condition, Contains, OneOf, YesNo, columns_of, for_shell, leaves, spell
@@ -27,13 +28,12 @@ from dpci_cli.counting.tally import (
     TallyJob,
     columns_in,
 )
-from dpci_cli.privacy.design import Bools, Ints
 from dpci_cli.reading.encodings import WESTERN, can_spell
 from dpci_cli.reading.moments import Moment
 from dpci_cli.reading.values import fold, marks_conflict, read_value
 from dpci_cli.survey.domains import Domains
 from dpci_cli.survey.question import Question
-from dpci_cli.survey.strata import StrataTable, rows_equal_to_the_rest
+from dpci_cli.survey.table import StrataTable, rows_equal_to_the_rest
 from dpci_cli.survey.ways import FROM_LABELS, OTHER
 
 SHOWS = "`dpci inspect` shows the values."

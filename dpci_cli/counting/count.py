@@ -1,33 +1,34 @@
-"""From a finished tally to the Design and Counts that a method is given."""
+"""From a finished tally to the Design and Sums that a method is given."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dpci_cli.arrays import Ints
 from dpci_cli.counting import checks, weight_checks
 from dpci_cli.counting.found_table import found_table
 from dpci_cli.counting.keys import FoundKeys
 from dpci_cli.counting.scan import Dataset
 from dpci_cli.counting.tally import Consumer, Listed, Tally
-from dpci_cli.counting.weighted_sums import WeightedSums
+from dpci_cli.counting.weighted_sums import TalliedWeights
 from dpci_cli.errors import InputError
-from dpci_cli.methods.nonprivate_weighted import Totals
-from dpci_cli.privacy.design import Counts, Design, Ints
-from dpci_cli.privacy.weighted import Sums, WeightedDesign
+from dpci_cli.privacy.design import Design, StratifiedDesign
+from dpci_cli.privacy.sums import Counts, Sums
 from dpci_cli.reading.base import find_column
 from dpci_cli.reading.values import read_value
 from dpci_cli.survey.domains import Domains, domains_of
+from dpci_cli.survey.method import statistic_of
 from dpci_cli.survey.question import Question
-from dpci_cli.survey.strata import StrataTable
+from dpci_cli.survey.table import StrataTable
 from dpci_cli.survey.ways import OTHER
 
 
 @dataclass(frozen=True, repr=False)
 class Counted:
-    design: Design | WeightedDesign
+    design: Design
     domains: Domains
-    counts: Counts | Sums | Totals  # the last from an unrounded job, for `inspect`
+    sums: Sums
     categories: Sequence[str]
     problems: list[str]  # any of these stops a release
     slips: list[str]
@@ -35,19 +36,21 @@ class Counted:
     cautions: list[str]
     notes: list[str]  # on how the file was saved, and on what the method reveals
     withheld: list[str]  # for `inspect`: problems that stop a release, but leave the non-private answer sound
-    weighted: WeightedSums | None = None  # what the sums came from, for `inspect`
+    weighted: TalliedWeights | None = None  # what the sums came from, for `inspect`
 
 
 def settle(question: Question, tally: Consumer, data: Dataset) -> Counted:
     """Check a finished tally against its question. A release and `inspect` get the same checks from here."""
     assert isinstance(tally, Tally)
     job, missing = tally.job, question.settings.missing
+    statistic = statistic_of(question.settings)
+    outcome = statistic.outcome_of_answer(job.answers, missing)
     problems = list(checks.reading_problems(question, tally, data))
     try:
         table, codes = _strata(question, tally, data)
         domains = domains_of(question, table, tally.keys.names if table.columns else ())
         cells = tally.cells[codes[domains.rows]]
-        weighted = WeightedSums(tally, domains, codes, missing) if job.weighting else None
+        weighted = TalliedWeights(tally, domains, codes, outcome) if job.weighting else None
     except InputError as error:
         problems += [str(error), *checks.value_problems(question, tally, tally.cells[1:])]
         raise InputError("\n".join(problems)) from None
@@ -55,8 +58,8 @@ def settle(question: Question, tally: Consumer, data: Dataset) -> Counted:
     cautions = list(checks.cautions(question, tally, table, data.columns))
     gaps = [*question.settings.repeated_flags, *checks.gaps(question, job, domains, cells)]
     withheld: list[str] = []
-    design: Design | WeightedDesign
-    counts: Counts | Sums | Totals
+    design: Design
+    counts: Sums
     if weighted:
         problems += weight_checks.weight_problems(weighted)
         if job.unrounded:
@@ -67,16 +70,18 @@ def settle(question: Question, tally: Consumer, data: Dataset) -> Counted:
         design = weighted.design(question.subpopulation)
         counts = weighted.totals() if job.unrounded else weighted.sums()
         gaps += weight_checks.weight_slips(weighted)
-        if question.settings.statistic == "total":
-            gaps += weight_checks.total_slips(weighted.weights)
-        else:
+        if statistic.is_ratio:
             gaps += weight_checks.share_slips(weighted, design)
+        else:
+            gaps += weight_checks.total_slips(weighted.weights)
     else:
         rows = tally.cells[codes].sum(axis=(1, 2))
         problems += checks.size_problems(question, table, tally.keys.names, rows, domains.rows)
-        sample, outcome = cells.sum(axis=(1, 2)), job.outcome_of_state(missing)
+        sample = cells.sum(axis=(1, 2))
         public, margins = sample if question.public_sizes else None, domains.shape.margins
-        design = Design(table.population[domains.rows], public, domains.block_starts, question.subpopulation, margins)
+        design = StratifiedDesign(
+            table.population[domains.rows], public, domains.block_starts, question.subpopulation, margins
+        )
         grouped = cells[:, : job.groups].T
         counts = Counts(
             sample[None], np.stack([grouped[outcome == k].sum(axis=0) for k in range(max(outcome) + 1)])[None]

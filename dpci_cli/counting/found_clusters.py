@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dpci_cli.arrays import Bools, Ints
 from dpci_cli.counting.cluster_labels import NO_LABEL
 from dpci_cli.counting.sparse import is_new
 from dpci_cli.counting.tally import Tally
-from dpci_cli.privacy.design import Bools, Ints
 
 HOUSEHOLD_ROWS = 10  # clusters with fewer rows than this, on average, are taken for households
 LEAST_ROUNDING = 10  # a number of households is made public only as a multiple of this

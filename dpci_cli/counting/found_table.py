@@ -7,12 +7,13 @@ from decimal import Decimal
 import numpy as np
 
 from dpci_cli import limits
+from dpci_cli.arrays import Floats, Ints
 from dpci_cli.counting.keys import FoundKeys
 from dpci_cli.errors import InputError
-from dpci_cli.privacy.design import Floats, Ints
 from dpci_cli.reading.total_rows import is_total
 from dpci_cli.reading.values import read_value
-from dpci_cli.survey.strata import StrataTable, whole
+from dpci_cli.survey.sizes import whole
+from dpci_cli.survey.table import StrataTable
 from dpci_cli.survey.weighting import scaled
 
 WEIGHT_NAME = re.compile(r"pw|(?:p|str|samp|sampling|final|design|base|per)?[_ .]?(?:weight|wgt|wt)", re.IGNORECASE)

@@ -18,7 +18,8 @@ from dpci_cli.reading.inputs import DataFile, Inputs
 from dpci_cli.reading.members import are_different_tables
 from dpci_cli.reading.values import Matcher, clean, fold, read_value, scoped_code
 from dpci_cli.survey.question import Question, reading
-from dpci_cli.survey.strata import CLUSTERS, StrataTable
+from dpci_cli.survey.strata import CLUSTERS
+from dpci_cli.survey.table import StrataTable
 from dpci_cli.survey.ways import FROM_LABELS, check_categories
 from dpci_cli.survey.weighting import Weighting
 

@@ -11,7 +11,7 @@ from dpci_cli.conditions.evaluate import Batch, Evaluator
 from dpci_cli.errors import InputError
 from dpci_cli.reading.column import Array, Coded
 from dpci_cli.reading.values import Matcher
-from dpci_cli.survey.strata import StrataTable
+from dpci_cli.survey.table import StrataTable
 
 
 class ListedKeys:

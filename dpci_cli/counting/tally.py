@@ -82,16 +82,14 @@ class TallyJob:
         return self.groups + 4 if self.where or self.by else 1
 
     @property
-    def states(self) -> int:
-        """No and yes, or the categories, and then NO_ANSWER and ODD_ANSWER."""
-        return len(self.outcome.matcher.texts) + 2 if isinstance(self.outcome, Listed) else 4
+    def answers(self) -> int:
+        """No and yes, or the categories."""
+        return len(self.outcome.matcher.texts) if isinstance(self.outcome, Listed) else 2
 
-    def outcome_of_state(self, missing: str) -> Array:
-        """Each state's place among a method's outcomes, or -1 for a row that is left out."""
-        if not isinstance(self.outcome, Listed):
-            return np.array([1, 0, 1 if missing == "no" else -1, -1])
-        other = self.states - 2 if missing == "no" else -1
-        return np.array([*range(self.states - 2), other, other])
+    @property
+    def states(self) -> int:
+        """The answers, and then NO_ANSWER and ODD_ANSWER."""
+        return self.answers + 2
 
     @property
     def conditions(self) -> list[Condition]:
@@ -154,7 +152,7 @@ class Tally:
         self._make_room()
 
     def _make_room(self) -> None:
-        if self.keys.size * self.job.groups * (self.job.states - 2) / 2 > limits.CELLS:
+        if self.keys.size * self.job.groups * self.job.answers / 2 > limits.CELLS:
             raise InputError(f"Strata times groups exceeds the limit of {limits.CELLS:,}. List fewer --groups.")
         if lacking := max(self.keys.size, 1) + 1 - len(self.cells):
             self.cells = np.concatenate([self.cells, np.zeros((lacking, *self.cells.shape[1:]), np.int64)])

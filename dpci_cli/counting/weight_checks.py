@@ -5,15 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dpci_cli.arrays import Bools
 from dpci_cli.counting import weights as odd
 from dpci_cli.counting.cluster_labels import NO_LABEL
 from dpci_cli.counting.found_clusters import HOUSEHOLD_ROWS, LEAST_ROUNDING
 from dpci_cli.counting.tally import Tally
-from dpci_cli.counting.weighted_sums import WeightedSums
+from dpci_cli.counting.weighted_sums import TalliedWeights
 from dpci_cli.counting.weights import WeightTally
-from dpci_cli.methods.weighted_df import is_one_cluster
-from dpci_cli.privacy.design import Bools
-from dpci_cli.privacy.weighted import Clusters, WeightedDesign
+from dpci_cli.designs.weighted import WeightedDesign
 from dpci_cli.settings import CONFIG_NAME
 
 LEAST_SHARE_FOUND = 0.8  # of the declared clusters
@@ -80,10 +79,10 @@ def above_bound(tally: Tally) -> Iterator[str]:
         )
 
 
-def weight_problems(weighted: WeightedSums) -> Iterator[str]:
+def weight_problems(weighted: TalliedWeights) -> Iterator[str]:
     yield from column_problems(weighted.weights, odd_kinds(weighted.tally, weighted.covered))
-    declared, domains = weighted.weighting.variance, weighted.domains
-    if isinstance(declared, Clusters) and (excess := np.flatnonzero(weighted.occupied > declared.sizes).tolist()):
+    declared, domains = weighted.weighting.cluster_sizes, weighted.domains
+    if declared is not None and (excess := np.flatnonzero(weighted.occupied > declared).tolist()):
         where = f"{domains.table.name} for {domains.table.describe(excess, domains.key_columns)}"
         yield (
             f"'{weighted.weighting.cluster}' has more clusters than declared in "
@@ -92,22 +91,22 @@ def weight_problems(weighted: WeightedSums) -> Iterator[str]:
         )
 
 
-def privacy_problems(weighted: WeightedSums) -> Iterator[str]:
+def privacy_problems(weighted: TalliedWeights) -> Iterator[str]:
     """What stops a release, though `inspect` can still answer."""
     yield from above_bound(weighted.tally)
     if _repeats_the_count(weighted) and weighted.clusters.are_households:
         yield _copied_count(weighted)
 
 
-def _repeats_the_count(weighted: WeightedSums) -> bool:
+def _repeats_the_count(weighted: TalliedWeights) -> bool:
     """Whether numbers that `init` may have copied from the data are those in the data, and tell of a person."""
-    declared = weighted.weighting.variance
-    if not (weighted.weighting.counted_clusters and isinstance(declared, Clusters)):
+    declared = weighted.weighting.cluster_sizes
+    if not (weighted.weighting.counted_clusters and declared is not None):
         return False
-    return weighted.clusters.hinge_on_one_row and np.array_equal(weighted.found, declared.sizes)
+    return weighted.clusters.hinge_on_one_row and np.array_equal(weighted.found, declared)
 
 
-def _copied_count(weighted: WeightedSums) -> str:
+def _copied_count(weighted: TalliedWeights) -> str:
     place = weighted.domains.table.name if weighted.domains.key_columns else CONFIG_NAME
     return (
         f"The numbers of clusters in {place} are exactly those in the data, as an earlier `dpci init` copied them. "
@@ -116,10 +115,10 @@ def _copied_count(weighted: WeightedSums) -> str:
     )
 
 
-def weight_slips(weighted: WeightedSums) -> Iterator[str]:
+def weight_slips(weighted: TalliedWeights) -> Iterator[str]:
     """Signs of a design that was declared wrongly, which would make the interval wrong or give a count away."""
-    declared = weighted.weighting.variance
-    if isinstance(declared, Clusters) and weighted.found.sum() < LEAST_SHARE_FOUND * declared.sizes.sum():
+    declared = weighted.weighting.cluster_sizes
+    if declared is not None and weighted.found.sum() < LEAST_SHARE_FOUND * declared.sum():
         yield (
             "Many declared clusters have no rows. Declare the clusters in the sample, and not those in the population; "
             "if their numbers repeat across strata, name the strata with --stratum."
@@ -135,10 +134,10 @@ def weight_slips(weighted: WeightedSums) -> Iterator[str]:
     yield from replicate_slips(weighted.weights)
 
 
-def _lists_households_exactly(weighted: WeightedSums) -> bool:
+def _lists_households_exactly(weighted: TalliedWeights) -> bool:
     """The table may have outlived the dpci.toml that shows where it came from."""
-    declared, found = weighted.weighting.variance, weighted.found
-    if not (isinstance(declared, Clusters) and len(found) > 1 and np.array_equal(found, declared.sizes)):
+    declared, found = weighted.weighting.cluster_sizes, weighted.found
+    if not (declared is not None and len(found) > 1 and np.array_equal(found, declared)):
         return False
     looks_counted = found.mean() >= LEAST_ROUNDING and (found % LEAST_ROUNDING).any()
     return bool(looks_counted and weighted.tally.cells.sum() < HOUSEHOLD_ROWS * found.sum())
@@ -208,20 +207,20 @@ def _is_one_with_implied_decimals(mean: float, rows: int) -> bool:
     return bool(decimals >= 3 and distance < 1 / math.sqrt(rows))  # no further than rounding each weight would move it
 
 
-def share_slips(weighted: WeightedSums, design: WeightedDesign) -> Iterator[str]:
+def share_slips(weighted: TalliedWeights, design: WeightedDesign) -> Iterator[str]:
     """Signs that the design cannot give a share its interval."""
-    if not isinstance(design.variance, Clusters):
+    if not weighted.weighting.cluster:
         return
     rows = design.shape.pooled(weighted.weighted_rows())
     held = (design.shape.pooled(weighted.by_cluster.sum(axis=1)) > 0).sum(axis=1)
-    if ((held == 1) & (rows >= _ROWS_THAT_SHOW) & ~is_one_cluster(design)).any():
+    if ((held == 1) & (rows >= _ROWS_THAT_SHOW) & ~design.declared.is_one_cluster).any():
         yield (
             "A group lies in a single cluster, so its sampling error cannot be estimated, and its interval would "
             "be too narrow. Merge it with another group, or leave it out of --groups."
         )
 
 
-def weight_cautions(weighted: WeightedSums) -> Iterator[str]:
+def weight_cautions(weighted: TalliedWeights) -> Iterator[str]:
     if weighted.weighting.trim and weighted.weights.exceeds_bound:
         yield (
             "Some weights were capped at --max-weight. The interval does not allow for the bias that this may bring; "

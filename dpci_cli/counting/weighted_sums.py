@@ -6,40 +6,38 @@ from typing import Any
 import numpy as np
 
 from dpci_cli import limits
+from dpci_cli.arrays import Ints
 from dpci_cli.counting.found_clusters import FoundClusters
 from dpci_cli.counting.tally import Tally
 from dpci_cli.counting.weights import ZERO
+from dpci_cli.designs.weighted import WeightedDesign
 from dpci_cli.errors import InputError
-from dpci_cli.methods.nonprivate_weighted import Totals
-from dpci_cli.privacy.design import Ints
-from dpci_cli.privacy.weighted import Blocks, Clusters, DesignEffect, Replicates, Sums, WeightedDesign, WeightsAlone
+from dpci_cli.privacy.sums import UnroundedSums, WeightSums
 from dpci_cli.reading.column import Array
 from dpci_cli.survey.domains import Domains
 
 
-class WeightedSums:
+class TalliedWeights:
     """Confidential. Strata are numbered by their place in `domains.rows`."""
 
-    def __init__(self, tally: Tally, domains: Domains, codes: Ints, missing: str) -> None:
+    def __init__(self, tally: Tally, domains: Domains, codes: Ints, outcome_of_state: Ints) -> None:
         assert tally.weights is not None
         self.tally, self.weights, self.domains, self.weighting = tally, tally.weights, domains, tally.weights.weighting
-        self._outcome = tally.job.outcome_of_state(missing)
+        self._outcome = outcome_of_state
         self._stratum = np.full(len(tally.cells), -1)
         self._stratum[codes[domains.rows]] = np.arange(len(domains.rows))
         self.covered = self._stratum >= 0  # by stratum code
         self.clusters = placed = FoundClusters.of(tally)
         self.found = self.clusters.counts[codes]
-        declared = self.weighting.variance
-        if isinstance(declared, Clusters) and (self.found > declared.sizes).any():
+        declared = self.weighting.cluster_sizes
+        if declared is not None and (self.found > declared).any():
             # Rows of weight zero add nothing, so a cluster of such rows alone needs no place among those declared.
             placed = FoundClusters.of(tally, with_weight_only=True)
         self.occupied, self._rank = placed.counts[codes], placed.rank
 
-        kind = declared or Clusters(self.found.clip(min=1))
-        self.kind = Clusters(kind.sizes[domains.rows]) if isinstance(kind, Clusters) else kind
+        self.kind = self.weighting.variance_given(self.found).in_strata(domains.rows)
         self.df = self.weighting.degrees_of_freedom(self.kind)
-        units = self.kind.sizes.sum() if isinstance(self.kind, Clusters) else len(self.weighting.replicates)
-        if units * domains.shape.cells * (self._outcome.max() + 1) > limits.SUMS:
+        if self.kind.parts * domains.shape.cells * (self._outcome.max() + 1) > limits.SUMS:
             raise InputError(
                 f"Clusters or replicates, times groups, times outcomes exceeds the limit of {limits.SUMS:,}. "
                 "List fewer --groups or --categories."
@@ -47,33 +45,33 @@ class WeightedSums:
 
     def design(self, subpopulation: bool) -> WeightedDesign:
         kind, domains = self.kind, self.domains
-        blocks = Blocks.of(kind.sizes, domains.block_starts) if isinstance(kind, Clusters) else None
+        blocks = kind.blocks(domains.block_starts)
         return WeightedDesign(self.weighting.bound or np.inf, kind, self.df, domains.shape, subpopulation, blocks)
 
-    def sums(self) -> Sums:
+    def sums(self) -> WeightSums:
         cells, _, values = self.weights.sums.entries()
         rows, sample = self.weighted_rows(), self._sample().sum()
         squares = parts = None
-        if isinstance(self.kind, WeightsAlone):
+        if self.kind.needs_squares:
             squares = self.table(cells, values[:, 1])[:, :, 0]
-        elif isinstance(self.kind, Replicates):
+        elif self.weighting.replicates:
             parts = self._by_replicate()
-        elif isinstance(self.kind, Clusters):
+        elif self.weighting.cluster:
             parts = self.by_cluster
         weights = self.table(cells, values[:, 0])[:, :, 0]
-        return Sums(weights, np.append(rows, sample - rows.sum())[None], squares, parts)
+        return WeightSums(weights, np.append(rows, sample - rows.sum())[None], squares, parts)
 
-    def totals(self) -> Totals:
+    def totals(self) -> UnroundedSums:
         cells, _, values = self.weights.sums.entries()
         strata = self.place(cells)[0], len(self.domains.rows)
-        weights = self.by_cluster if isinstance(self.kind, Clusters) else None
-        return Totals(
+        weights = self.by_cluster if self.weighting.cluster else None
+        return UnroundedSums(
             self.table(cells, values[:, 0], *strata) if weights is None else weights,
             self._rows(),
             self.weighted_rows(),
             self._sample()[None],
-            self.table(cells, values[:, 1], *strata) if isinstance(self.kind, WeightsAlone) else None,
-            self._by_replicate() if isinstance(self.kind, Replicates) else None,
+            self.table(cells, values[:, 1], *strata) if self.kind.needs_squares else None,
+            self._by_replicate() if self.weighting.replicates else None,
         )
 
     def place(self, cells: Ints) -> tuple[Ints, Ints, Ints]:
@@ -94,7 +92,7 @@ class WeightedSums:
     def _sample(self) -> Ints:
         """Each stratum's rows. Those of weight zero count, as in R, but not in a design effect's simple sample."""
         rows = self.tally.cells.sum(axis=(1, 2))
-        if isinstance(self.kind, DesignEffect):
+        if not self.kind.counts_weightless_rows:
             cells, counts = self._weightless()
             codes = cells // self.tally.cells[0].size
             np.subtract.at(rows, codes, counts)
@@ -118,8 +116,8 @@ class WeightedSums:
 
     @cached_property
     def by_cluster(self) -> Array:
-        assert isinstance(self.kind, Clusters)
-        sizes = self.kind.sizes
+        sizes = self.kind.cluster_sizes
+        assert sizes is not None
         cells, _, values = self.weights.sums.entries()
         stratum = self.place(cells)[0]
         # A cluster beyond the declared number stops the release, and has no place.

@@ -9,14 +9,8 @@ import pyarrow as pa
 from dpci_cli.conditions.evaluate import Batch, Evaluator
 from dpci_cli.counting.cluster_labels import cluster_labels
 from dpci_cli.counting.sparse import SparseSums
-from dpci_cli.privacy.weighted import (
-    REPLICATE_GRID,
-    Replicates,
-    WeightsAlone,
-    deviations_on_grid,
-    on_grid,
-    squared_on_grid,
-)
+from dpci_cli.designs.replicates import Replicates
+from dpci_cli.privacy.grid import REPLICATE_GRID, on_grid, squared_on_grid
 from dpci_cli.reading.column import Array, Coded, Column, to_numpy
 from dpci_cli.survey.weighting import Weighting, scaled
 
@@ -42,7 +36,7 @@ class WeightTally:
         self.weighting, self.unrounded = weighting, unrounded
         self.counts_cluster_rows = bool(weighting.cluster) and (unrounded or weighting.counted_clusters)
         width = 1 + len(weighting.replicates)
-        if self.counts_cluster_rows or isinstance(weighting.variance, WeightsAlone):
+        if self.counts_cluster_rows or weighting.needs_squares:
             width += 1
         self.sums = SparseSums(width, np.float64 if unrounded else np.int64)
         self.odd_rows = SparseSums(1, np.int64)
@@ -78,7 +72,7 @@ class WeightTally:
         elif weighting.cluster:
             summed = [steps, np.ones(len(steps))] if self.counts_cluster_rows else [steps]
             self.sums.add_rows(cell, summed, cluster_labels(batch[weighting.cluster]))
-        elif isinstance(weighting.variance, WeightsAlone):
+        elif weighting.needs_squares:
             self.sums.add_rows(cell, [steps, steps**2 if self.unrounded else squared_on_grid(steps)])
         else:
             self.sums.add_rows(cell, [steps])
@@ -116,8 +110,8 @@ class WeightTally:
         self.odd_rows.add(distinct, np.full(len(distinct), label), counts[:, None])
 
     def _add_replicates(self, columns: list[Array], given: Array, weights: Array, steps: Array, cell: Coded) -> None:
-        kind = self.weighting.variance
-        assert isinstance(kind, Replicates)
+        kind = self.weighting.replication
+        assert kind is not None
         flat = cell.rows()
         cells = np.unique(flat if cell.codes is None else cell.codes[np.bincount(cell.indices).nonzero()])
         places = np.searchsorted(cells, flat)
@@ -147,7 +141,7 @@ class WeightTally:
         bound = self.weighting.bound
         if self.unrounded or bound is None:
             return np.asarray(kind.scale * np.einsum("ij,ij->j", deviations, deviations))
-        return deviations_on_grid(deviations, kind, bound) * (bound / REPLICATE_GRID) ** 2
+        return kind.put_on_grid(deviations, bound) * (bound / REPLICATE_GRID) ** 2
 
     def _note_lengths(self, squares: Array, weights: Array, kind: Replicates) -> None:
         """Under the right scale, a row's squared length is about the square of its weight."""

@@ -1,18 +1,38 @@
-"""What every method provides. `measure` sees Counts; `estimate` sees only noisy answers."""
+"""What every method provides. `measure` sees the confidential sums; all the rest sees only noisy answers."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from enum import Enum
 from fractions import Fraction
-from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
-import numpy as np
-
+from dpci_cli.arrays import Floats
+from dpci_cli.inference.intervals import Estimates, z_value
+from dpci_cli.inference.reliability import noisy_size_warnings
+from dpci_cli.privacy.answers import Answers
 from dpci_cli.privacy.budget import SUBSTITUTE
-from dpci_cli.privacy.design import Design, Floats
-from dpci_cli.privacy.query import Noise, Noisy
+from dpci_cli.privacy.design import Design, StratifiedDesign
+from dpci_cli.privacy.query import Noise
+from dpci_cli.privacy.sums import Sums
+from dpci_cli.statistics.base import Statistic
+from dpci_cli.statistics.proportion import Proportion
 
-Answers = dict[str, Noisy]
+DesignT = TypeVar("DesignT", bound=Design)
+SumsT = TypeVar("SumsT", bound=Sums)
+_T = TypeVar("_T")
+
+
+class Feature(Enum):
+    """Something that not every method can do. methods/abilities.py says what is refused, and why."""
+
+    SPLIT = "--split"
+    PER_STRATUM = "--per-stratum"
+    CLIP_STRATA = "--clip-strata"
+    EXACT = "--exact"
+    CATEGORIES = "--categories"
+    SUBPOPULATIONS = "groups that cut across strata"
+    MARGINS = "a table of several ways"
 
 
 @dataclass(frozen=True)
@@ -21,8 +41,7 @@ class Options:
     split: float | None = None
     per_stratum: bool = False
     clip_strata: bool = False
-    categories: bool = False  # publish every outcome, and not just the first
-    total: bool = False  # in people, and not as a share
+    statistic: Statistic = Proportion()
     exact: bool = False
 
     @property
@@ -35,25 +54,6 @@ class Options:
         return self.split or 0.5
 
 
-@dataclass(frozen=True)
-class Intervals:
-    """Arrays of (repetitions, estimates). Estimate and se are NaN where a group is lost in the noise."""
-
-    estimate: Floats
-    se: Floats
-    lower: Floats
-    upper: Floats
-    unseen: Floats | None = None  # the share of the population in strata that the sample may have missed
-
-
-@dataclass(frozen=True)
-class Estimates:
-    totals: Intervals  # in the columns of a TableShape: overall, and then any groups and margins
-    strata: Intervals | None = None
-    size_variation: Floats | None = None  # the largest coefficient of variation of a noisy size
-    categories: tuple[Intervals, ...] = ()  # each shaped like `totals`, which is then the first of them
-
-
 class Forecast(NamedTuple):
     """What a method would report for assumed stratum proportions."""
 
@@ -63,44 +63,74 @@ class Forecast(NamedTuple):
     size_variation: float | None = None
 
 
-@dataclass(frozen=True)
-class Method:
+@dataclass(frozen=True, kw_only=True)
+class Method(ABC):
+    """A method as the path of a release sees it, whatever its kind of design."""
+
     name: str
-    neighbours: str
-    measure: Callable[[Any, Any, Options, Noise], Answers]  # Counts and Design, or Sums and WeightedDesign
-    estimate: Callable[[Answers, Any, Options, float], Estimates]
-    forecast: Callable[[Design, Floats, Options], Forecast] | None = None
-    weighted: bool = False  # whether it needs Sums of weights, and not Counts
-    flags: frozenset[str] = field(default_factory=frozenset)  # the fields of Options that it heeds
-    subpopulations: bool = False  # whether it can answer for groups that cut across strata
-    margins: bool = False  # and for tables of two or more ways
-    strata_share_noise: bool = False
-    wald: bool = False  # its limits are the estimate plus or minus z standard errors
     paper_name: str | None = None
+    neighbours: str
     substitution_factor: int = 1  # a proven bound on its cost under substitution, in units of rho
+    weighted: bool = False  # whether rows carry their own weights, and not their stratum's
+    features: frozenset[Feature]
+    statistics: frozenset[str] | None = None  # the names of those that it can give, unless it can give any
+    wald: bool = False  # its limits are the estimate plus or minus z standard errors
+    strata_share_noise: bool = False
+    forecast: Callable[[StratifiedDesign, Floats, Options], Forecast] | None = None
 
     @property
     def public_sizes(self) -> bool:
         return self.neighbours == SUBSTITUTE
 
+    @abstractmethod
+    def measure(self, sums: Sums, design: Design, options: Options, noise: Noise) -> Answers:
+        """The door in the privacy wall: confidential sums in, noisy answers out, at a cost of `options.rho`."""
 
-def z_value(confidence: float) -> float:
-    return -NormalDist().inv_cdf((1 - confidence) / 2)
+    @abstractmethod
+    def estimate(self, answers: Answers, design: Design, options: Options, z: float) -> Estimates:
+        """With the method's usual limits, z standard deviations wide."""
+
+    @abstractmethod
+    def estimates_at(self, confidence: float, answers: Answers, design: Design, options: Options) -> Estimates:
+        """With proved limits, if those were asked for."""
+
+    @abstractmethod
+    def warnings(self, design: Design, options: Options, estimates: Estimates) -> list[str]:
+        """What a reader of these estimates should know."""
 
 
-def pooled(values: Floats, combine: np.ufunc = np.add) -> Floats:
-    """Groups on the last axis, with their sum put first. A lone group is its own sum."""
-    if values.shape[-1] == 1:
-        return values
-    return np.concatenate([combine.reduce(values, axis=-1, keepdims=True), values], axis=-1)
+@dataclass(frozen=True, kw_only=True)
+class MethodFor(Method, Generic[DesignT, SumsT]):
+    """A method's own functions, with the kinds of design and of sums that they are written for."""
 
+    takes: tuple[type[DesignT], type[SumsT]]
+    ask: Callable[[SumsT, DesignT, Options, Noise], Answers]
+    infer: Callable[[Answers, DesignT, Options, float], Estimates]
+    prove: Callable[[Answers, DesignT, float, Estimates], Estimates] | None = None
+    warn: Callable[[DesignT, Options, Estimates], Iterable[str]] | None = None
 
-def totals(values: Floats, design: Design) -> Floats:
-    """A value for each stratum, summed over the strata of each column."""
-    return design.over_blocks(design.block_sum(values))
+    def measure(self, sums: Sums, design: Design, options: Options, noise: Noise) -> Answers:
+        if design.contribution.neighbours != self.neighbours:
+            raise RuntimeError(f"{self.name} was given a design with other neighbours than it is charged for")
+        return self.ask(self._own(sums, self.takes[1]), self._own(design, self.takes[0]), options, noise)
 
+    def estimate(self, answers: Answers, design: Design, options: Options, z: float) -> Estimates:
+        return self.infer(answers, self._own(design, self.takes[0]), options, z)
 
-def sampling_variance(design: Design, proportion: Floats) -> float:
-    """The true variance of the non-private estimate."""
-    spread = proportion * (1 - proportion) * design.population / np.maximum(design.population - 1, 1)
-    return float((design.variance_weight * design.sample * spread).sum() / design.population.sum() ** 2)
+    def estimates_at(self, confidence: float, answers: Answers, design: Design, options: Options) -> Estimates:
+        usual = self.estimate(answers, design, options, z_value(confidence))
+        if not options.exact:
+            return usual
+        if self.prove is None:
+            raise RuntimeError(f"{self.name} has no proved limits")
+        return self.prove(answers, self._own(design, self.takes[0]), confidence, usual)
+
+    def warnings(self, design: Design, options: Options, estimates: Estimates) -> list[str]:
+        own = self.warn(self._own(design, self.takes[0]), options, estimates) if self.warn else ()
+        return [*own, *noisy_size_warnings(estimates)]
+
+    def _own(self, value: object, kind: type[_T]) -> _T:
+        """A sensitivity holds only for the kind of sums that it was proved for, so no other may pass."""
+        if not isinstance(value, kind):
+            raise RuntimeError(f"{self.name} takes a {kind.__name__}, not a {type(value).__name__}")
+        return value

@@ -13,133 +13,89 @@ of a total takes several tables, one for each way of pooling the groups, and tho
 
 import numpy as np
 
-from dpci_cli.methods import cells, entries, rates
-from dpci_cli.methods.base import (
-    Answers,
-    Estimates,
-    Forecast,
-    Intervals,
-    Method,
-    Options,
-    sampling_variance,
-    totals,
-)
-from dpci_cli.methods.score import Heaviest, NoiseCurve, score, working_variance
-from dpci_cli.methods.shares import adding_up, estimates_of, in_people
+from dpci_cli.arrays import Floats
+from dpci_cli.inference import public_sizes
+from dpci_cli.inference.forecasts import variances_with_public_sizes
+from dpci_cli.inference.intervals import Estimates
+from dpci_cli.methods import stratified
+from dpci_cli.methods.base import Feature, Forecast, MethodFor, Options
+from dpci_cli.privacy.answers import Answers
 from dpci_cli.privacy.budget import SUBSTITUTE
-from dpci_cli.privacy.design import Counts, Design, Floats
-from dpci_cli.privacy.query import Noise, Noisy, ask, each_stratum, unspent_share, weighted_total
+from dpci_cli.privacy.design import StratifiedDesign
+from dpci_cli.privacy.query import Noise, ask_named
+from dpci_cli.privacy.stratum_queries import each_stratum, unspent_share, weighted_total
+from dpci_cli.privacy.sums import Counts
 
 TOTAL_SHARE_WITH_STRATA = 0.45
+_USUAL_SPREAD = 0.09  # p (1 - p) at p = 0.1
+_VARIANCE_SCALE = 1.5  # the variance's share is the square root of this over the variance to expect
+_LEAST_ON_VARIANCE, _MOST_ON_VARIANCE = 0.01, 0.15
+_ON_VARIANCE_OF_ONE_STRATUM = 1e-4
 
 
-def shares(design: Design, options: Options) -> tuple[Floats, Floats]:
+def shares(design: StratifiedDesign, options: Options) -> tuple[Floats, Floats]:
     """Each block's shares of the budget for the total and for the variance.
 
     Noise in the variance matters less as the variance grows, so its share falls with the square root
-    of the variance to expect at p = 0.1, counted in rows of the heaviest stratum. A lone stratum's
-    variance follows from its proportion, and needs next to nothing.
+    of the variance to expect, counted in rows of the heaviest stratum. A lone stratum's variance follows
+    from its proportion, and needs next to nothing.
     """
     rows = design.block_sum(design.variance_weight * design.sample) / design.block_max(design.weight) ** 2
-    variance = np.clip(np.sqrt(1.5 / (0.09 * rows + options.count_variance)), 0.01, 0.15)
+    expected = _USUAL_SPREAD * rows + options.count_variance
+    on_variance = np.clip(np.sqrt(_VARIANCE_SCALE / expected), _LEAST_ON_VARIANCE, _MOST_ON_VARIANCE)
     if len(design.population) == 1:
-        variance = np.array([1e-4])
+        on_variance = np.array([_ON_VARIANCE_OF_ONE_STRATUM])
     if options.split:
-        total = np.full_like(variance, options.split)
-        return total, (1 - total) * (variance if options.per_stratum else 1)
+        on_total = np.full_like(on_variance, options.split)
+        return on_total, (1 - on_total) * (on_variance if options.per_stratum else 1)
     if options.per_stratum:
-        return np.full_like(variance, TOTAL_SHARE_WITH_STRATA), variance / 2
-    return 1 - variance, variance
+        return np.full_like(on_variance, TOTAL_SHARE_WITH_STRATA), on_variance / 2
+    return 1 - on_variance, on_variance
 
 
-def measure(counts: Counts, design: Design, options: Options, noise: Noise) -> Answers:
+def measure(counts: Counts, design: StratifiedDesign, options: Options, noise: Noise) -> Answers:
     on_total, on_variance = shares(design, options)
-    if not entries.of_everyone(design, options):
+    if not stratified.is_of_everyone(design, options.statistic):
         terms = {
-            "table": cells.table(counts, design.weight, on_total, design, cells=2),
-            "squares": cells.table(counts, design.variance_weight, on_variance, design, cells=2),
+            "table": weighted_total(counts.outcomes, design.weight, on_total, design),
+            "squares": weighted_total(counts.outcomes, design.variance_weight, on_variance, design),
         }
+        return ask_named(terms, options.rho, noise)
+
+    entries = stratified.published(counts, options.statistic)
+    is_one_entry = entries[0, ..., 0].size == 1
+    terms = {"total": weighted_total(counts.positive if is_one_entry else entries, design.weight, on_total, design)}
+    terms |= stratified.spreads(entries, counts.sample, design.variance_weight, on_variance, design)
+    if options.per_stratum and not design.subpopulation:
+        terms["positive"] = each_stratum(counts.positive, unspent_share(list(terms.values())))
+    return ask_named(terms, options.rho, noise)
+
+
+def estimate(answers: Answers, design: StratifiedDesign, options: Options, z: float) -> Estimates:
+    statistic = options.statistic
+    if stratified.is_of_everyone(design, statistic):
+        found = public_sizes.of_everyone(answers, design, stratified.is_exhaustive(design, statistic), z)
     else:
-        own = entries.published(counts, options)
-        if own[0, ..., 0].size == 1:
-            terms = {"total": weighted_total(counts.positive, design.weight, on_total, design)}
-        else:
-            terms = {"total": weighted_total(own, design.weight, on_total, design, cells=2)}
-        terms |= entries.spreads(counts, design.variance_weight, on_variance, design, options)
-        if options.per_stratum and not design.subpopulation:
-            terms["positive"] = each_stratum(counts.positive, unspent_share(list(terms.values())))
-    return dict(zip(terms, ask(list(terms.values()), options.rho, noise), strict=True))
+        found = public_sizes.within_groups(answers, design, statistic.has_categories, z)
+    strata = public_sizes.in_each_stratum(answers, design, z) if "positive" in answers else None
+    return stratified.estimates_of(found, strata, design, statistic)
 
 
-def estimate(answers: Answers, design: Design, options: Options, z: float) -> Estimates:
-    stratum_rate = _stratum_rate(design)
-    if not entries.of_everyone(design, options):
-        return cells.group_estimates(answers, design.weight, stratum_rate, design, options, z)
-    total, strata = answers["total"], None
-    if "positive" in answers:
-        total, by_stratum = _reconcile(total, answers["positive"], design)
-        strata = _stratum_intervals(by_stratum, design, stratum_rate, z)
-
-    shape, size = entries.shape_of(answers), totals(design.population, design)
-    people, noise = (
-        design.over_cells(entries.by_outcome(part.reshape(shape))) for part in (total.value, total.variance)
-    )
-    if exhaustive := entries.exhaustive(design, options):
-        # The categories sum to the population, which is public. Least squares takes that much of the noise away.
-        people, noise = people + (size - people.sum(axis=0)) / len(people), noise * (1 - 1 / len(people))
-    proportion = np.clip(people / size, 0, 1)
-    span = rates.of_strata(stratum_rate, design, proportion)
-    rate = span.towards(entries.spread_of(answers, design), proportion, size, noise)
-    heaviest = rates.heaviest_stratum(design.weight, stratum_rate, design)
-    found = score(proportion, size, rate, heaviest, NoiseCurve.flat(noise), z)
-    if exhaustive:
-        found = adding_up(found, people)
-    if options.total:
-        found, strata = in_people(found, size), strata and in_people(strata, design.population)
-    return estimates_of(found, options, strata)
-
-
-def _stratum_rate(design: Design) -> Floats:
-    return (design.weight - 1) * design.population / np.maximum(design.population - 1, 1)
-
-
-def _reconcile(total: Noisy, positive: Noisy, design: Design) -> tuple[Noisy, Noisy]:
-    """Generalised least squares: the best totals for blocks and strata, which then add up."""
-    own, own_variance = positive.value * design.weight, positive.variance * design.weight**2
-    summed_variance = design.block_sum(own_variance)
-    gap, gap_variance = total.value - design.block_sum(own), total.variance + summed_variance
-    pull = own_variance / design.to_strata(gap_variance)
-    strata = Noisy(own + pull * design.to_strata(gap), own_variance * (1 - pull))
-    return Noisy(design.block_sum(strata.value), total.variance * summed_variance / gap_variance), strata
-
-
-def _stratum_intervals(total: Noisy, design: Design, rate: Floats, z: float) -> Intervals:
-    size = design.population
-    proportion = np.clip(total.value / size, 0, 1)
-    return score(proportion, size, rate, Heaviest(design.weight, rate, size), NoiseCurve.flat(total.variance), z)
-
-
-def forecast(design: Design, proportion: Floats, options: Options) -> Forecast:
-    """The variance that `estimate` works with when every noisy answer lands on its mean."""
+def forecast(design: StratifiedDesign, proportion: Floats, options: Options) -> Forecast:
     on_total, on_variance = shares(design, options)
-    size = totals(design.population, design)
-    mean, sampling = rates.mean(proportion, design), sampling_variance(design, proportion)
-    noise = options.count_variance / on_total * design.weight.max() ** 2
-    variance = Noisy(sampling * size**2, options.count_variance / on_variance * design.variance_weight.max() ** 2)
-    stratum_rate = _stratum_rate(design)
-    rate = rates.of_strata(stratum_rate, design, mean).towards(variance, mean, size, noise)
-    used = working_variance(mean, size, rate, rates.heaviest_stratum(design.weight, stratum_rate, design), noise)
-    return Forecast(sampling, max(used - sampling, noise[0] / size[0] ** 2))
+    noises = options.count_variance / on_total, options.count_variance / on_variance
+    return Forecast(*variances_with_public_sizes(design, proportion, *noises))
 
 
-METHOD = Method(
-    "joint",
-    SUBSTITUTE,
-    measure,
-    estimate,
-    forecast,
-    flags=frozenset({"split", "per_stratum", "exact", "categories", "total"}),
-    subpopulations=True,
-    margins=True,
+METHOD = MethodFor(
+    name="joint",
+    neighbours=SUBSTITUTE,
+    features=frozenset(Feature) - {Feature.CLIP_STRATA},
+    statistics=frozenset({"proportion", "total"}),
     strata_share_noise=True,
+    takes=(StratifiedDesign, Counts),
+    ask=measure,
+    infer=estimate,
+    prove=stratified.proved_limits,
+    forecast=forecast,
 )

@@ -15,151 +15,110 @@ person may. It therefore costs at most 2 rho.
 """
 
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
-from dpci_cli.methods import cells, entries, rates
-from dpci_cli.methods.base import (
-    Answers,
-    Estimates,
-    Forecast,
-    Intervals,
-    Method,
-    Options,
-    sampling_variance,
-    totals,
-)
-from dpci_cli.methods.noisy_weights import NoisyWeights
-from dpci_cli.methods.score import Heaviest, NoiseCurve, is_lost, ratio_of, score, withhold, working_variance
-from dpci_cli.methods.shares import adding_up, estimates_of, in_people
+from dpci_cli.arrays import Floats
+from dpci_cli.inference import private_sizes
+from dpci_cli.inference.forecasts import variances_with_private_sizes
+from dpci_cli.inference.intervals import Estimates
+from dpci_cli.inference.noisy_weights import NoisyWeights
+from dpci_cli.methods import stratified
+from dpci_cli.methods.base import Feature, Forecast, MethodFor, Options
+from dpci_cli.privacy.answers import Answers
 from dpci_cli.privacy.budget import ADD_REMOVE
-from dpci_cli.privacy.design import Counts, Design, Floats
-from dpci_cli.privacy.query import Noise, Noisy, ask, each_stratum, unspent_share, weighted_total
+from dpci_cli.privacy.design import StratifiedDesign
+from dpci_cli.privacy.query import Noise, Term, ask_named, ask_one
+from dpci_cli.privacy.stratum_queries import each_stratum, unspent_share, weighted_total
+from dpci_cli.privacy.sums import Counts
 
 
-def shares(design: Design, options: Options) -> tuple[Fraction, float, float]:
-    """Round 1's share of rho, then the shares of round 2 for the totals and for their variance."""
-    if len(design.population) == 1:  # its size only refines the finite population correction
-        on_sizes, on_totals, on_variance = 0.03, 0.999, 0.001
-    elif options.per_stratum:
-        on_sizes, on_totals, on_variance = 0.4, 0.3, 0.04
-    else:
-        on_sizes, on_totals, on_variance = 0.45, 0.88, 0.12
-    return Fraction(1 - options.split if options.split else on_sizes), on_totals, on_variance
+class Shares(NamedTuple):
+    on_sizes: Fraction  # of rho, for round 1
+    on_totals: float  # of round 2
+    on_variance: float  # of round 2
 
 
-def measure(counts: Counts, design: Design, options: Options, noise: Noise) -> Answers:
-    on_sizes, on_totals, on_variance = shares(design, options)
-    (size,) = ask([each_stratum(counts.sample, 1.0)], options.rho * on_sizes, noise)
-
-    noisy = NoisyWeights.of(size, design.population)
-    squared = noisy.weight**2
-    if not entries.of_everyone(design, options):
-        terms = {
-            "table": cells.table(counts, noisy.weight, on_totals, design, cells=1),
-            "squares": cells.table(counts, squared * noisy.worst, on_variance, design, cells=1),
-        }
-    else:
-        table = entries.published(counts, options).reshape(len(counts.sample), -1, len(design.population))
-        if not entries.exhaustive(design, options):
-            table = np.concatenate([table, (counts.sample - table.sum(axis=1))[:, None]], axis=1)
-        # Charge all variation at the between-strata scale, then correct the part that lies within strata.
-        terms = {
-            "table": weighted_total(table, noisy.weight, on_totals, design),
-            "squares": weighted_total(table, squared * noisy.error, on_variance / 2, design),
-            **entries.spreads(counts, squared * (noisy.unsampled - noisy.error), on_variance / 2, design, options),
-        }
-        if options.per_stratum and not design.subpopulation:
-            terms["strata"] = each_stratum(table, unspent_share(list(terms.values())))
-    answers = ask(list(terms.values()), options.rho * (1 - on_sizes), noise)
-    return {"size": size, **dict(zip(terms, answers, strict=True))}
+_USUAL = Shares(Fraction(0.45), 0.88, 0.12)
+_PER_STRATUM = Shares(Fraction(0.4), 0.3, 0.04)  # the strata's own counts take the rest of round 2
+_ONE_STRATUM = Shares(Fraction(0.03), 0.999, 0.001)  # its size only refines the finite population correction
 
 
-def estimate(answers: Answers, design: Design, options: Options, z: float) -> Estimates:
-    noisy = NoisyWeights.of(answers["size"], design.population)
-    unseen = Noisy(totals(noisy.unseen, design), totals(noisy.unseen_variance(design.population, z), design))
-    if not entries.of_everyone(design, options):
-        return cells.group_estimates(answers, noisy.weight, noisy.weight * noisy.worst, design, options, z, unseen)
-
-    shape = entries.shape_of(answers)
-    main, squares = (cells.Table.of_everyone(answers[name], shape, design) for name in ("table", "squares"))
-    proportion, size = ratio_of(main.yes, main.no)
-    around, within = squares.squares_about(proportion), entries.spread_of(answers, design)
-    variance = Noisy(around.value + within.value, around.variance + within.variance)
-    noise = main.noise(unseen.variance)
-    rate = _span(noisy, design, proportion).towards(variance, proportion, size, noise.at(proportion))
-    heaviest = rates.heaviest_stratum(noisy.weight, noisy.weight * noisy.worst, design)
-    found = score(proportion, size, rate, heaviest, noise, z, unseen.value)
-
-    reached = totals(np.ones_like(design.population), design)
-    found = withhold(found, is_lost(main.size) & (reached < reached[0]))  # the whole population is known to exist
-    if entries.exhaustive(design, options):
-        found = adding_up(found, main.yes)
-    if options.total:
-        found = in_people(found, totals(design.population, design))
-    overall = estimates_of(found, options)
-    if "strata" not in answers:
-        return overall
+def shares(design: StratifiedDesign, options: Options) -> Shares:
+    chosen = _PER_STRATUM if options.per_stratum else _USUAL
     if len(design.population) == 1:
-        return Estimates(overall.totals, overall.totals)
-    strata = _strata(answers, design, z)
-    return Estimates(overall.totals, in_people(strata, design.population) if options.total else strata)
+        chosen = _ONE_STRATUM
+    return chosen._replace(on_sizes=Fraction(1 - options.split)) if options.split else chosen
 
 
-def _span(noisy: NoisyWeights, design: Design, proportion: Floats) -> rates.Span:
-    """The rate of sampling within strata, raised by what the error in the weights may add between them."""
-    within = rates.of_strata(noisy.weight * noisy.unsampled, design, proportion)
-    most = np.minimum(
-        within.most + rates.largest(noisy.weight * noisy.error, design),
-        rates.largest(noisy.weight * noisy.worst, design),
-    )
-    guess = within.guess + rates.mean(noisy.weight * (noisy.worst - noisy.unsampled), design)
-    return rates.Span(within.least, np.minimum(guess, most), most)
+def measure(counts: Counts, design: StratifiedDesign, options: Options, noise: Noise) -> Answers:
+    on_sizes = shares(design, options).on_sizes
+    size = ask_one(each_stratum(counts.sample, 1.0), options.rho * on_sizes, noise)
+    terms = _second_round(counts, NoisyWeights.of(size, design.population), design, options)
+    return {"size": size} | ask_named(terms, options.rho * (1 - on_sizes), noise)
 
 
-def _strata(answers: Answers, design: Design, z: float) -> Intervals:
-    """Each stratum's yes and no counts, sharpened by least squares with the size from round 1."""
-    yes, no = answers["strata"].value[:, 0], answers["strata"].value[:, 1]
-    on_cell, first = answers["strata"].variance[:, 0], answers["size"]
-    pull = on_cell / (2 * on_cell + first.variance)
-    gap = first.value - yes - no
-    rows = Noisy(yes + no + 2 * pull * gap, 2 * pull * first.variance)
-    proportion, size = ratio_of(yes + pull * gap, no + pull * gap)
-    rate = np.clip(1 - (size - np.sqrt(rows.variance)) / design.population, 0, 1)  # amounts here are rows
-    noise = NoiseCurve(on_cell * (1 - pull), on_cell * pull, on_cell * (1 - pull))
-    intervals = score(proportion, size, rate, Heaviest(1.0, rate, size), noise, z)
-    return withhold(intervals, is_lost(rows))
+def _second_round(counts: Counts, noisy: NoisyWeights, design: StratifiedDesign, options: Options) -> dict[str, Term]:
+    _, on_totals, on_variance = shares(design, options)
+    squared = noisy.weight**2
+    if not stratified.is_of_everyone(design, options.statistic):
+        return {
+            "table": weighted_total(counts.outcomes, noisy.weight, on_totals, design),
+            "squares": weighted_total(counts.outcomes, squared * noisy.worst, on_variance, design),
+        }
+
+    entries = stratified.published(counts, options.statistic)
+    table = entries.reshape(len(entries), -1, len(design.population))
+    if not stratified.is_exhaustive(design, options.statistic):
+        everyone_else = counts.sample - table.sum(axis=1)
+        table = np.concatenate([table, everyone_else[:, None]], axis=1)
+    # Charge all variation at the between-strata scale, then correct the part that lies within strata.
+    terms = {
+        "table": weighted_total(table, noisy.weight, on_totals, design),
+        "squares": weighted_total(table, squared * noisy.error, on_variance / 2, design),
+    }
+    within = squared * (noisy.unsampled - noisy.error)
+    terms |= stratified.spreads(entries, counts.sample, within, on_variance / 2, design)
+    if options.per_stratum and not design.subpopulation:
+        terms["strata"] = each_stratum(table, unspent_share(list(terms.values())))
+    return terms
 
 
-def forecast(design: Design, proportion: Floats, options: Options) -> Forecast:
-    """The variance that `estimate` works with when every noisy answer lands on its mean."""
-    population, sample = design.population, design.sample.astype(np.float64)
+def estimate(answers: Answers, design: StratifiedDesign, options: Options, z: float) -> Estimates:
+    statistic = options.statistic
+    if stratified.is_of_everyone(design, statistic):
+        found = private_sizes.of_everyone(answers, design, stratified.is_exhaustive(design, statistic), z)
+    else:
+        found = private_sizes.within_groups(answers, design, statistic.has_categories, z)
+    if "strata" not in answers:
+        strata = None
+    elif len(design.population) == 1:
+        strata = found.split(axis=0)[0]
+    else:
+        strata = private_sizes.in_each_stratum(answers, design, z)
+    return stratified.estimates_of(found, strata, design, statistic)
+
+
+def forecast(design: StratifiedDesign, proportion: Floats, options: Options) -> Forecast:
     on_sizes, on_totals, on_variance = shares(design, options)
-    first, second = (options.count_variance / float(share) for share in (on_sizes, 1 - on_sizes))
-    noisy = NoisyWeights.of(Noisy(sample, np.full_like(sample, first)), population)
-    size, squared = totals(noisy.weight * sample, design), noisy.weight**2
-    mean = rates.mean(proportion, design)
-    within, between = proportion * (1 - proportion), (proportion - mean) ** 2
-    true = (squared * sample * (noisy.unsampled * within + noisy.error * between)).sum()
-    reach = (squared * noisy.error).max() ** 2 * (mean**4 + (1 - mean) ** 4)
-    reach += (squared * np.abs(noisy.unsampled - noisy.error)).max() ** 2
-    noise = second / on_totals * squared.max() * (mean**2 + (1 - mean) ** 2)
-    rate = _span(noisy, design, mean).towards(Noisy(true, 2 * second / on_variance * reach), mean, size, noise)
-    heaviest = rates.heaviest_stratum(noisy.weight, noisy.weight * noisy.worst, design)
-    used = working_variance(mean, size, rate, heaviest, noise)
-    sampling = sampling_variance(design, proportion)
-    variation = first**0.5 / sample.min() if len(sample) > 1 else (2 * second) ** 0.5 / sample[0]
-    return Forecast(sampling, max(used - sampling, 0), size_variation=variation)
+    first, second = options.count_variance / float(on_sizes), options.count_variance / float(1 - on_sizes)
+    variances = variances_with_private_sizes(design, proportion, first, second / on_totals, 2 * second / on_variance)
+    if len(design.population) == 1:  # its size is then the sum of the yeses and the noes of round 2
+        variation = (2 * second) ** 0.5 / design.sample[0]
+    else:
+        variation = first**0.5 / design.sample.min()
+    return Forecast(*variances, size_variation=variation)
 
 
-METHOD = Method(
-    "joint-priv",
-    ADD_REMOVE,
-    measure,
-    estimate,
-    forecast,
-    flags=frozenset({"split", "per_stratum", "categories", "total"}),
-    subpopulations=True,
-    margins=True,
+METHOD = MethodFor(
+    name="joint-priv",
+    neighbours=ADD_REMOVE,
     substitution_factor=2,
+    features=frozenset(Feature) - {Feature.CLIP_STRATA, Feature.EXACT},
+    statistics=frozenset({"proportion", "total"}),
+    takes=(StratifiedDesign, Counts),
+    ask=measure,
+    infer=estimate,
+    forecast=forecast,
 )

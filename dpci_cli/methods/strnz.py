@@ -6,19 +6,25 @@ by at most 1, so the vector of counts has L2 sensitivity 1 and every stratum get
 
 import numpy as np
 
-from dpci_cli.methods.base import Answers, Estimates, Forecast, Method, Options, sampling_variance
-from dpci_cli.methods.wald import wald, wald_of_strata
+from dpci_cli.arrays import Floats
+from dpci_cli.inference.intervals import Estimates
+from dpci_cli.inference.wald import wald, wald_of_strata
+from dpci_cli.methods.base import Feature, Forecast, MethodFor, Options
+from dpci_cli.methods.stratified import proved_limits, wald_warnings
+from dpci_cli.privacy.answers import Answers
 from dpci_cli.privacy.budget import SUBSTITUTE
-from dpci_cli.privacy.design import Counts, Design, Floats
-from dpci_cli.privacy.query import Noise, ask, each_stratum
+from dpci_cli.privacy.design import StratifiedDesign
+from dpci_cli.privacy.query import Noise, ask
+from dpci_cli.privacy.stratum_queries import each_stratum
+from dpci_cli.privacy.sums import Counts
 
 
-def measure(counts: Counts, design: Design, options: Options, noise: Noise) -> Answers:
+def measure(counts: Counts, design: StratifiedDesign, options: Options, noise: Noise) -> Answers:
     (positive,) = ask([each_stratum(counts.positive, 1.0)], options.rho, noise)
     return {"positive": positive}
 
 
-def estimate(answers: Answers, design: Design, options: Options, z: float) -> Estimates:
+def estimate(answers: Answers, design: StratifiedDesign, options: Options, z: float) -> Estimates:
     population, sample = design.population, design.sample.astype(np.float64)
     proportion = answers["positive"].value / sample
     noise = answers["positive"].variance / sample**2
@@ -28,23 +34,27 @@ def estimate(answers: Answers, design: Design, options: Options, z: float) -> Es
     spread = np.where(sample > 1, proportion * (1 - proportion) + noise, 1 / 4)
     sampling = spread * ((1 - sample / population) / np.maximum(sample - 1, 1))
     return Estimates(
-        wald_of_strata(proportion, sampling, noise, design, z),
+        (wald_of_strata(proportion, sampling, noise, design, z),),
         wald(proportion, sampling, noise, z) if options.per_stratum else None,
     )
 
 
-def forecast(design: Design, proportion: Floats, options: Options) -> Forecast:
+def forecast(design: StratifiedDesign, proportion: Floats, options: Options) -> Forecast:
     leverage = design.weight / design.population.sum()
-    return Forecast(sampling_variance(design, proportion), options.count_variance * (leverage**2).sum())
+    return Forecast(design.sampling_variance(proportion), options.count_variance * (leverage**2).sum())
 
 
-METHOD = Method(
-    "strnz",
-    SUBSTITUTE,
-    measure,
-    estimate,
-    forecast,
-    flags=frozenset({"per_stratum", "clip_strata", "exact"}),
-    wald=True,
+METHOD = MethodFor(
+    name="strnz",
     paper_name="StrNz-PubSz",
+    neighbours=SUBSTITUTE,
+    features=frozenset({Feature.PER_STRATUM, Feature.CLIP_STRATA, Feature.EXACT}),
+    statistics=frozenset({"proportion"}),
+    wald=True,
+    takes=(StratifiedDesign, Counts),
+    ask=measure,
+    infer=estimate,
+    prove=proved_limits,
+    warn=wald_warnings,
+    forecast=forecast,
 )

@@ -7,21 +7,27 @@ count alone, so it costs no more.
 
 import numpy as np
 
-from dpci_cli.methods.base import Answers, Estimates, Forecast, Method, Options, sampling_variance
-from dpci_cli.methods.wald import wald, wald_of_strata
+from dpci_cli.arrays import Floats
+from dpci_cli.inference.intervals import Estimates
+from dpci_cli.inference.wald import wald, wald_of_strata
+from dpci_cli.methods.base import Feature, Forecast, MethodFor, Options
+from dpci_cli.methods.stratified import wald_warnings
+from dpci_cli.privacy.answers import Answers
 from dpci_cli.privacy.budget import ADD_REMOVE
-from dpci_cli.privacy.design import Counts, Design, Floats
-from dpci_cli.privacy.query import Noise, ask, each_stratum
+from dpci_cli.privacy.design import StratifiedDesign
+from dpci_cli.privacy.query import Noise, ask
+from dpci_cli.privacy.stratum_queries import each_stratum
+from dpci_cli.privacy.sums import Counts
 
 
-def measure(counts: Counts, design: Design, options: Options, noise: Noise) -> Answers:
+def measure(counts: Counts, design: StratifiedDesign, options: Options, noise: Noise) -> Answers:
     split = options.paper_split
     terms = [each_stratum(counts.positive, split), each_stratum(counts.sample, 1 - split)]
     positive, sample = ask(terms, options.rho, noise)
     return {"positive": positive, "sample": sample}
 
 
-def estimate(answers: Answers, design: Design, options: Options, z: float) -> Estimates:
+def estimate(answers: Answers, design: StratifiedDesign, options: Options, z: float) -> Estimates:
     population = design.population
     sample = np.maximum(answers["sample"].value, 2)
     proportion = answers["positive"].value / sample
@@ -31,7 +37,7 @@ def estimate(answers: Answers, design: Design, options: Options, z: float) -> Es
     sampling = unsampled * np.maximum(proportion * (1 - proportion), 0) / sample
     noise = (answers["positive"].variance + proportion**2 * answers["sample"].variance) / sample**2
     return Estimates(
-        wald_of_strata(proportion, sampling, noise, design, z),
+        (wald_of_strata(proportion, sampling, noise, design, z),),
         wald(proportion, sampling, noise, z) if options.per_stratum else None,
         (np.sqrt(answers["sample"].variance) / sample).max(axis=-1),
     )
@@ -47,23 +53,26 @@ def reciprocal_moments(mean: Floats, variance: float, order: int = 2) -> tuple[F
     return first / mean, second / mean**2
 
 
-def forecast(design: Design, proportion: Floats, options: Options) -> Forecast:
+def forecast(design: StratifiedDesign, proportion: Floats, options: Options) -> Forecast:
     share, sample = design.population / design.population.sum(), design.sample.astype(np.float64)
     on_count = options.count_variance / options.paper_split
     on_size = options.count_variance / (1 - options.paper_split)
     noise = (share**2 * (on_count + proportion**2 * on_size) / sample**2).sum()
     reciprocal, _ = reciprocal_moments(sample, on_size)
     bias = (share * proportion * (sample * reciprocal - 1)).sum()
-    return Forecast(sampling_variance(design, proportion), noise, bias, on_size**0.5 / sample.min())
+    return Forecast(design.sampling_variance(proportion), noise, bias, on_size**0.5 / sample.min())
 
 
-METHOD = Method(
-    "strnz-priv",
-    ADD_REMOVE,
-    measure,
-    estimate,
-    forecast,
-    flags=frozenset({"split", "per_stratum", "clip_strata"}),
-    wald=True,
+METHOD = MethodFor(
+    name="strnz-priv",
     paper_name="StrNz-PrivSz",
+    neighbours=ADD_REMOVE,
+    features=frozenset({Feature.SPLIT, Feature.PER_STRATUM, Feature.CLIP_STRATA}),
+    statistics=frozenset({"proportion"}),
+    wald=True,
+    takes=(StratifiedDesign, Counts),
+    ask=measure,
+    infer=estimate,
+    warn=wald_warnings,
+    forecast=forecast,
 )

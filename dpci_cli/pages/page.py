@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 from dpci_cli import __version__
 from dpci_cli.errors import InputError
 from dpci_cli.files import is_device, write_file
+from dpci_cli.inference.reliability import FLAGS
 from dpci_cli.ledger.accounts import Ledger
-from dpci_cli.methods.reliability import FLAGS
 from dpci_cli.pages import guarantee
 from dpci_cli.pages.proposal import proposal_of
 from dpci_cli.pages.record import record_of

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from dpci_cli.arrays import Floats, Ints
 from dpci_cli.errors import InputError
-from dpci_cli.privacy.design import Floats, Ints
 
 FEWEST_ROWS = 2  # a variance needs two
 

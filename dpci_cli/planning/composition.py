@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from dpci_cli.arrays import Floats
 from dpci_cli.conditions.syntax import spell
 from dpci_cli.errors import InputError, suggestion
 from dpci_cli.planning.assumptions import ROUNDING, Assumptions, UnknownError, spell_shares
 from dpci_cli.planning.scenario import stated_proportions
-from dpci_cli.privacy.design import Floats
 from dpci_cli.reading.values import fold
 from dpci_cli.survey.domains import Domains
 from dpci_cli.survey.question import Question

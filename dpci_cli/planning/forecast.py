@@ -8,19 +8,19 @@ from functools import cached_property
 
 import numpy as np
 
-from dpci_cli.methods import estimates_at, reliability
-from dpci_cli.methods.base import Intervals
+from dpci_cli.arrays import Bools, Floats
+from dpci_cli.inference.intervals import Intervals
+from dpci_cli.inference.reliability import FLAGS
 from dpci_cli.planning import mock_samples
 from dpci_cli.planning.assumptions import Assumptions, UnknownError
 from dpci_cli.planning.composition import Composition
 from dpci_cli.planning.scenario import key_columns
 from dpci_cli.planning.seeded_noise import SeededNoise
-from dpci_cli.privacy.design import Bools, Floats
 from dpci_cli.release.mechanism import Mechanism
 from dpci_cli.release.result import ALL
 from dpci_cli.survey.domains import LISTED, domains_of
 from dpci_cli.survey.question import Question
-from dpci_cli.survey.strata import StrataTable
+from dpci_cli.survey.table import StrataTable
 
 NO_NOISE = Fraction(10**6)
 RISK = 0.1  # a row that is flagged more often than this cannot be counted on
@@ -61,7 +61,7 @@ class Forecaster:
             else mock_samples.stratified(composition, method.public_sizes)
         )
         self.assumptions = tuple(composition.said)
-        self._categories = composition.categories
+        self._categories, self._statistic = composition.categories, mechanism.options.statistic
         self._places = list(self._layout())
         self._real = np.array([column is not None for *_, column in self._places])
 
@@ -71,7 +71,7 @@ class Forecaster:
         rows = []
         for at, (level, key, category, _) in enumerate(self._places):
             figures = float(width[at]), float(self._plain_width[at])
-            flags = tuple(name for name in reliability.FLAGS if chances[name][at] >= 0.5)
+            flags = tuple(name for name in FLAGS if chances[name][at] >= 0.5)
             estimate = None if np.isnan(self._truth[at]) else float(self._truth[at])
             label = self._label(level, key) + (f": {category}" if category else "")
             rows.append(
@@ -82,9 +82,10 @@ class Forecaster:
     def meets(self, rho: Fraction, margin: float) -> Bools:
         """For each row. A total's margin is in people or, below 1, a share of that total."""
         found = self._intervals(rho, self.mechanism.confidence)
-        allowed = margin * self._truth if self.mechanism.options.total and margin < 1 else margin
+        is_share = self._statistic.units.is_share
+        allowed = margin if is_share or margin >= 1 else margin * self._truth
         narrow = (found.upper - found.lower).mean(axis=0) <= 2 * allowed
-        nobody = ~self._real | ~(self._truth > 0) & (self.mechanism.options.total | np.isnan(self._truth))
+        nobody = ~self._real | (np.isnan(self._truth) if is_share else ~(self._truth > 0))
         return np.asarray(narrow & (np.isnan(found.estimate).mean(axis=0) <= MOST_LOST) | nobody)
 
     def least_rho(self, margin: float) -> Fraction | None:
@@ -125,10 +126,10 @@ class Forecaster:
     def _intervals(self, rho: Fraction, confidence: float) -> Intervals:
         """Arrays of (draws, rows)."""
         method, options, design = self.mechanism.method, replace(self.mechanism.options, rho=rho), self.mock.design
-        answers = method.measure(self.mock.counts, design, options, SeededNoise(np.random.default_rng(1)))
-        found = estimates_at(confidence, method, answers, design, options)
-        parts = [*(found.categories or [found.totals]), *filter(None, [found.strata])]
-        nobody = np.nan, np.nan, 0, not options.total
+        answers = method.measure(self.mock.sums, design, options, SeededNoise(np.random.default_rng(1)))
+        found = method.estimates_at(confidence, answers, design, options)
+        parts = [*found.each, *filter(None, [found.strata])]
+        nobody = [getattr(self._statistic.of_nobody(), name).item() for name in _FIGURES]
         return Intervals(
             *(
                 self._in_rows(np.hstack([getattr(part, name) for part in parts]), blank)
@@ -137,13 +138,11 @@ class Forecaster:
         )
 
     def _flag_chances(self, rho: Fraction) -> dict[str, Floats]:
-        found = self._intervals(rho, 0.95)
-        in_line = Intervals(*(getattr(found, name).reshape(1, -1) for name in _FIGURES))
-        flags = reliability.flags(in_line, self.mechanism.options.total)
-        raised = {name: [name in each for each in flags] for name in reliability.FLAGS} | {
-            "any": list(map(bool, flags))
-        }
-        return {name: np.reshape(each, found.estimate.shape).mean(axis=0) for name, each in raised.items()}
+        flags = self._statistic.flags(self._intervals(rho, 0.95))
+        flagged = np.any(list(flags.values()), axis=0)
+        never = np.zeros(len(self._places))
+        chances = {name: flags[name].mean(axis=0) if name in flags else never for name in FLAGS}
+        return chances | {"any": flagged.mean(axis=0)}
 
     @cached_property
     def _plain_width(self) -> Floats:
@@ -152,10 +151,10 @@ class Forecaster:
 
     @cached_property
     def _truth(self) -> Floats:
-        columns, shown = [], slice(None if self._categories else 1)
+        columns = []
         for people in (self.domains.shape.pooled(self.mock.cells), self.mock.strata):
             with np.errstate(invalid="ignore"):  # a group of nobody has no share
-                columns.append((people if self.mechanism.options.total else people / people.sum(axis=0))[shown].ravel())
+                columns.append(self._statistic.values(people).ravel())
         return self._in_rows(np.concatenate(columns), np.nan)
 
 

@@ -5,24 +5,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dpci_cli.arrays import Floats, Ints
+from dpci_cli.designs.clusters import Clusters
+from dpci_cli.designs.design_effect import DesignEffect
+from dpci_cli.designs.replicates import Replicates
+from dpci_cli.designs.weighted import Variance, WeightedDesign
+from dpci_cli.designs.weights_alone import WeightsAlone
 from dpci_cli.errors import InputError
 from dpci_cli.planning import allocation
 from dpci_cli.planning.assumptions import NoSampleError, UnknownError
 from dpci_cli.planning.composition import Composition
-from dpci_cli.privacy.design import Counts, Design, Floats, Ints
-from dpci_cli.privacy.query import GRID
-from dpci_cli.privacy.weighted import (
-    REPLICATE_GRID,
-    Blocks,
-    Clusters,
-    DesignEffect,
-    Replicates,
-    Sums,
-    Variance,
-    WeightedDesign,
-    WeightsAlone,
-)
-from dpci_cli.survey.strata import StrataTable
+from dpci_cli.privacy.contribution import GRID
+from dpci_cli.privacy.design import Design, StratifiedDesign
+from dpci_cli.privacy.grid import REPLICATE_GRID
+from dpci_cli.privacy.sums import Counts, Sums, WeightSums
+from dpci_cli.survey.table import StrataTable
 from dpci_cli.survey.weighting import Weighting, declared_clusters
 
 DRAWS = 400
@@ -37,8 +34,8 @@ SIZES_SHOWN = (
 
 @dataclass(frozen=True)
 class Mock:
-    design: Design | WeightedDesign
-    counts: Counts | Sums
+    design: Design
+    sums: Sums
     sample: int
     cells: Floats  # (outcomes, cells): the people assumed in each
     strata: Floats  # (outcomes, strata): likewise
@@ -71,7 +68,7 @@ def stratified(composition: Composition, public_sizes: bool) -> Mock:
         raise UnknownError(f"{table.name} has a stratum with no rows. Merge it, or use --method joint-priv.")
     population = table.population[domains.rows]
     public = sample if public_sizes else None
-    design = Design(population, public, domains.block_starts, question.subpopulation, domains.shape.margins)
+    design = StratifiedDesign(population, public, domains.block_starts, question.subpopulation, domains.shape.margins)
 
     rows = len(entries) * (domains.shape.cells + len(sample) * question.settings.per_stratum)
     draws = _draws(entries.size, rows * (50 if question.settings.exact else 1))
@@ -99,11 +96,11 @@ def weighted(composition: Composition, population: float | None) -> Mock:
         raise UnknownError("A total is in people, so its forecast needs --population N or --max-weight W.")
     bound = mean * ratio if mean else settings.max_weight or ratio
     of_weights = ratio ** (1 / 3)  # a guess at Kish's factor: the part of the design effect that groups keep
-    usual = of_weights if isinstance(kind, WeightsAlone) else max(USUAL_DEFF, of_weights)
+    usual = of_weights if kind.groups_independent else max(USUAL_DEFF, of_weights)
     composition.said.append(f"The bound on a weight is {ratio:.3g} times the mean weight (--weight-ratio).")
     if settings.statistic == "total" and not mean:
         composition.said.append(f"That makes the population {assumed.sample * bound / ratio:,.0f} (--population).")
-    clustered = isinstance(kind, Clusters | Replicates)
+    clustered = kind.parts > 0
     if len(assumed.deff) > 1 and not clustered:
         raise InputError("A --deff for each group is for clusters or replicates. Give one number.")
     if len(assumed.deff) > 1:
@@ -125,15 +122,15 @@ def weighted(composition: Composition, population: float | None) -> Mock:
     table = parts.sum(axis=2)  # in rows of the mean weight
     inside = np.rint(table.sum(axis=1))
     outside = np.maximum(round(rows.sum()) - inside.sum(axis=1, keepdims=True), 0)
-    if isinstance(kind, Replicates):
+    if settings.replicates:
         parts = (parts - parts.mean(axis=2, keepdims=True)) * math.sqrt(units / (units - 1)) * REPLICATE_GRID / GRID
     step = GRID / ratio
     arrays = table * step, np.hstack([inside, outside]), table * step * min(deff.max() / ratio, 1), parts * step
-    blocks = Blocks.of(kind.sizes, starts) if isinstance(kind, Clusters) else None
-    kind = Clusters(np.array([units])) if isinstance(kind, Clusters) else kind
+    blocks = kind.blocks(starts)
+    kind = Clusters(np.array([units])) if blocks else kind
     return Mock(
         WeightedDesign(bound, kind, df, domains.shape, question.subpopulation, blocks),
-        Sums(*(np.rint(each).astype(np.int64) for each in arrays)),
+        WeightSums(*(np.rint(each).astype(np.int64) for each in arrays)),
         round(rows.sum()),
         (within * rows).reshape(len(within), -1) * bound / ratio,
         entries.sum(axis=1) * of_strata * assumed.sample * bound / ratio,

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dpci_cli.methods import find_method
+from dpci_cli.methods.base import Feature
 from dpci_cli.planning import scenario
 from dpci_cli.planning.assumptions import Assumptions, NoSampleError, UnknownError
 from dpci_cli.planning.forecast import RISK, Forecaster, table_of
@@ -15,7 +16,7 @@ from dpci_cli.planning.plan import Goal, make_plan
 from dpci_cli.planning.table_plan import some
 from dpci_cli.release.mechanism import Mechanism
 from dpci_cli.survey.question import Question
-from dpci_cli.survey.strata import StrataTable
+from dpci_cli.survey.table import StrataTable
 
 MOST_STRATA = 2_000  # forecasting more of them, unasked, would take seconds
 
@@ -45,7 +46,7 @@ def _beyond_the_overall(
     method, notes = find_method(plan["recommended"]), []
     if len(table) > MOST_STRATA:
         return ["These figures are for the overall estimate alone. To plan for its parts, add --per-stratum or --by."]
-    for per_stratum in (False, True)[: 1 + (len(table) > 1 and "per_stratum" in method.flags)]:
+    for per_stratum in (False, True)[: 1 + (len(table) > 1 and Feature.PER_STRATUM in method.features)]:
         settings = replace(question.settings, method=method.name, per_stratum=per_stratum, split=None)
         try:
             forecaster = Forecaster(

@@ -9,14 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from dpci_cli.arrays import Floats, Ints
 from dpci_cli.errors import InputError
+from dpci_cli.inference.intervals import z_value
+from dpci_cli.inference.reliability import FEWEST_FOR_WALD, MOST_VARIATION
 from dpci_cli.methods import STRATIFIED
-from dpci_cli.methods.base import Forecast, Method, Options, sampling_variance, z_value
-from dpci_cli.methods.reliability import FEWEST_FOR_WALD, MOST_VARIATION
+from dpci_cli.methods.base import Feature, Forecast, Method, Options
 from dpci_cli.planning import allocation
 from dpci_cli.planning.scenario import Scenario
 from dpci_cli.privacy.budget import LARGEST_RHO, SMALLEST_RHO
-from dpci_cli.privacy.design import Design, Floats, Ints
+from dpci_cli.privacy.design import StratifiedDesign
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Goal:
 class _Case:
     """A design under assumed proportions."""
 
-    design: Design
+    design: StratifiedDesign
     proportion: Floats
     goal: Goal
 
@@ -45,13 +47,13 @@ class _Case:
 
     @property
     def plain_width(self) -> float:
-        return self._width(sampling_variance(self.design, self.proportion))
+        return self._width(self.design.sampling_variance(self.proportion))
 
     def _width(self, variance: float) -> float:
         return 2 * z_value(self.goal.confidence) * math.sqrt(variance)
 
     def forecast(self, method: Method, rho: Fraction, proportion: Floats | None = None) -> Forecast:
-        options = Options(rho, self.goal.split if "split" in method.flags else None)
+        options = Options(rho, self.goal.split if Feature.SPLIT in method.features else None)
         assert method.forecast is not None
         return method.forecast(self.design, self.proportion if proportion is None else proportion, options)
 
@@ -100,7 +102,9 @@ def make_plan(scenario: Scenario, goal: Goal) -> dict[str, Any]:
     allocations = None
     if goal.total_sample is not None and rho:
         allocations = _allocations(scenario, goal, best, rho, goal.total_sample)
-    design = Design(scenario.population, np.array(allocations[0]["sample"])) if allocations else scenario.design()
+    design = (
+        StratifiedDesign(scenario.population, np.array(allocations[0]["sample"])) if allocations else scenario.design()
+    )
     if not design.sample.all():
         raise InputError("`plan` needs rows in every stratum. For a design with empty ones, use `dpci simulate`.")
 
@@ -195,7 +199,7 @@ def _allocations(scenario: Scenario, goal: Goal, method: Method, rho: Fraction, 
     population, proportion = scenario.population, scenario.proportion
 
     def case(sample: Ints) -> _Case:
-        return _Case(Design(population, sample), proportion, goal)
+        return _Case(StratifiedDesign(population, sample), proportion, goal)
 
     noise = Options(rho).count_variance
     samples = {

@@ -9,11 +9,11 @@ from matplotlib.figure import FigureBase
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from scipy.special import ndtri
 
+from dpci_cli.arrays import Floats
 from dpci_cli.methods import METHODS
-from dpci_cli.methods.base import Forecast, sampling_variance
+from dpci_cli.methods.base import Forecast
 from dpci_cli.planning.scenario import Scenario
 from dpci_cli.planning.simulate import BASELINE, Run, Simulation, has_theory
-from dpci_cli.privacy.design import Floats
 from dpci_cli.report.plots import COLOURS, figure
 from dpci_cli.report.text import percent, printable
 
@@ -98,7 +98,7 @@ def standardised(run: Run, simulation: Simulation) -> Floats:
     mean, variance = estimates.mean(), estimates.var()
     if isinstance(scenario, Scenario) and has_theory(scenario, simulation.setup) and not simulation.setup.per_stratum:
         design = scenario.design()
-        forecast = Forecast(sampling_variance(design, scenario.proportion), 0)
+        forecast = Forecast(design.sampling_variance(scenario.proportion), 0)
         if run.method and run.method.forecast and run.rho:
             forecast = run.method.forecast(design, scenario.proportion, simulation.setup.options(run.method, run.rho))
         mean = simulation.rows[0]["truth"] + forecast.bias

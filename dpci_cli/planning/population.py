@@ -4,13 +4,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from dpci_cli.arrays import Floats, Ints
 from dpci_cli.counting import count as counting
 from dpci_cli.counting.jobs import open_data, tally_job
 from dpci_cli.counting.scan import Progress
 from dpci_cli.errors import InputError
 from dpci_cli.planning.scenario import Scenario
 from dpci_cli.planning.targets import Layout
-from dpci_cli.privacy.design import Counts, Design, Floats, Ints
+from dpci_cli.privacy.design import StratifiedDesign
+from dpci_cli.privacy.sums import Counts
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.settings import Settings
 from dpci_cli.survey.question import Question, path_of
@@ -25,7 +27,7 @@ class Census(Scenario):
     layout: Layout = field(kw_only=True)
     margins: tuple[Ints, ...] = field(kw_only=True)
 
-    def design(self) -> Design:
+    def design(self) -> StratifiedDesign:
         return replace(super().design(), margins=self.margins)
 
 
@@ -35,9 +37,9 @@ def from_population(settings: Settings, inputs: Inputs, progress: Progress | Non
     question = Question.on_table(settings, False, table, path_of(settings.strata))
     with open_data(inputs, question) as data:
         counted = counting.settle(question, data.scan([tally_job(question, data)], progress)[0], data)
-    domains, counts = counted.domains, counted.counts
+    domains, counts = counted.domains, counted.sums
     assert isinstance(counts, Counts)
-    assert isinstance(counted.design, Design)
+    assert isinstance(counted.design, StratifiedDesign)
     population = counts.sample[0].astype(np.float64)
     if counted.problems or counted.slips:
         raise InputError("\n".join(counted.problems + counted.slips))

@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 
 from dpci_cli import limits
+from dpci_cli.arrays import Floats, Ints
 from dpci_cli.conditions.evaluate import Evaluator
 from dpci_cli.errors import InputError, suggestion
 from dpci_cli.privacy.budget import exact, parse_rho
-from dpci_cli.privacy.design import Design, Floats, Ints
+from dpci_cli.privacy.design import StratifiedDesign
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.settings import Settings
 from dpci_cli.survey.question import Question
-from dpci_cli.survey.strata import StrataTable
+from dpci_cli.survey.table import StrataTable
 
 _PROPORTION_COLUMNS = ("proportion", "p")
 _POSITIVE_COLUMN = "population_positive"
@@ -48,12 +49,12 @@ class Scenario:
     def proportion(self) -> Floats:
         return np.asarray(self.yes.sum(axis=0) / self.population).clip(0, 1)
 
-    def design(self) -> Design:
+    def design(self) -> StratifiedDesign:
         if self.sample is None:
             raise InputError(f"{self.name} gives no sample sizes. Add a `sample` column, or give --total-sample.")
         if self.sample.sum() > limits.ROWS:
             raise InputError(f"The sample is larger than the limit of {limits.ROWS:,} rows.")
-        return Design(self.population, self.sample, self.block_starts, self.subpopulation)
+        return StratifiedDesign(self.population, self.sample, self.block_starts, self.subpopulation)
 
 
 def assumed(

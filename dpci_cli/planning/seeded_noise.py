@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from dpci_cli.privacy.design import Floats, Ints
+from dpci_cli.arrays import Floats, Ints
 
 
 class SeededNoise:

@@ -8,20 +8,24 @@ from typing import Any
 
 import numpy as np
 
+from dpci_cli.arrays import Floats, Ints
 from dpci_cli.counting.scan import Progress
 from dpci_cli.errors import InputError
-from dpci_cli.methods import METHODS, STRATIFIED, estimates_at
-from dpci_cli.methods.base import Intervals, Method, Options, sampling_variance, z_value
-from dpci_cli.methods.nonprivate import nonprivate_strata, nonprivate_table
-from dpci_cli.methods.nonprivate_weighted import nonprivate_weighted
+from dpci_cli.inference.intervals import Intervals, z_value
+from dpci_cli.methods import METHODS, STRATIFIED, abilities
+from dpci_cli.methods.base import Feature, Method, Options
+from dpci_cli.ordinary.stratified import ordinary_strata, ordinary_stratified
+from dpci_cli.ordinary.weighted import ordinary_weighted
 from dpci_cli.planning.population import Census
 from dpci_cli.planning.scenario import Scenario
 from dpci_cli.planning.seeded_noise import SeededNoise
 from dpci_cli.planning.targets import Layout, Targets
 from dpci_cli.planning.weighted_samples import WeightedScenario
-from dpci_cli.privacy.design import Counts, Design, Floats, Ints
-from dpci_cli.privacy.weighted import WeightedDesign, WeightsAlone
+from dpci_cli.privacy.design import Design, StratifiedDesign
+from dpci_cli.privacy.sums import Counts, Sums
 from dpci_cli.report.text import finite
+from dpci_cli.statistics.base import Statistic
+from dpci_cli.statistics.proportion import Proportion
 
 AnyScenario = Scenario | WeightedScenario
 BASELINE = "non-private"
@@ -40,12 +44,18 @@ class Setup:
     per_stratum: bool = False
     clip_strata: bool = False
     exact: bool = False
-    categories: bool = False
-    total: bool = False
+    statistic: Statistic = Proportion()
 
     def options(self, method: Method, rho: Fraction) -> Options:
-        wanted = {name: getattr(self, name) for name in method.flags if hasattr(self, name)}
-        return Options(rho, **wanted)
+        """A method that is simulated beside others goes without the settings that it has no use for."""
+        return Options(
+            rho,
+            self.split if Feature.SPLIT in method.features else None,
+            self.per_stratum and Feature.PER_STRATUM in method.features,
+            self.clip_strata and Feature.CLIP_STRATA in method.features,
+            self.statistic,
+            self.exact,
+        )
 
 
 @dataclass
@@ -85,9 +95,9 @@ class _Experiment:
     """What differs between the kinds of sample. `draw` gives a method's input, and the non-private intervals."""
 
     scenario: AnyScenario
-    methods: Sequence[tuple[Method, Design | WeightedDesign]]
+    methods: Sequence[tuple[Method, Design]]
     targets: Targets
-    draw: Callable[[int, np.random.Generator], tuple[object, Intervals]]
+    draw: Callable[[int, np.random.Generator], tuple[Sums, Intervals]]
     work: int  # numbers held for one repetition
 
 
@@ -125,8 +135,8 @@ def simulate(scenario: AnyScenario, setup: Setup, progress: Progress | None = No
             if run.method and run.rho:
                 design, options = designs[run.name], setup.options(run.method, run.rho)
                 answers = run.method.measure(counts, design, options, noise)
-                found = estimates_at(setup.confidence, run.method, answers, design, options)
-                run.add(targets.intervals(found.categories or [found.totals], z, found.strata), targets.truth)
+                found = run.method.estimates_at(setup.confidence, answers, design, options)
+                run.add(targets.intervals(found.each, z, found.strata), targets.truth)
         if progress:
             progress(done / setup.repetitions)
     rows = [row for run in runs for row in _rows(run, runs[0], trial.scenario, setup, targets)]
@@ -134,46 +144,33 @@ def simulate(scenario: AnyScenario, setup: Setup, progress: Progress | None = No
 
 
 def _stratified(scenario: Scenario, setup: Setup, z: float) -> _Experiment:
-    if setup.per_stratum and (scenario.subpopulation or setup.categories):
-        raise InputError(
-            "--per-stratum does not combine with groups that cut across strata, or --categories. Drop one of them."
-        )
     whole = replace(scenario, yes=np.rint(scenario.yes), no=np.rint(scenario.yes + scenario.no) - np.rint(scenario.yes))
     public, outcomes = whole.design(), _outcomes(whole)
-    if setup.exact and (scenario.subpopulation or public.margins or setup.categories or setup.total):
-        raise InputError(
-            "--exact does not cover groups that cut across strata, several --by, --categories or --statistic total. "
-            "Drop one of them."
-        )
+    able = _methods(setup, public)
     private, seen = replace(public, public_sample=None), replace(public, public_sample=public.sample.clip(min=1))
     layout = whole.layout if isinstance(whole, Census) else Layout(whole.groups)
     people = public.over_cells(public.block_sum(outcomes).reshape(len(outcomes), -1))
-    targets = Targets(layout, people, setup.total, independent=True)
+    targets = Targets(layout, people, setup.statistic, independent=True)
     if setup.per_stratum:
-        targets.add_strata(whole.strata, whole.yes.sum(axis=0) if setup.total else whole.proportion)
-    options = Options(Fraction(1), categories=setup.categories, total=setup.total)
+        targets.add_strata(whole.strata, setup.statistic.value(whole.yes.sum(axis=0), whole.population))
 
-    def samples(repetitions: int, generator: np.random.Generator) -> tuple[object, Intervals]:
+    def samples(repetitions: int, generator: np.random.Generator) -> tuple[Sums, Intervals]:
         counts = draw(whole, repetitions, generator)
-        strata = nonprivate_strata(counts, seen, z, setup.total) if setup.per_stratum else None
-        return counts, targets.intervals(nonprivate_table(counts, seen, options, z), z, strata)
+        strata = ordinary_strata(counts, seen, setup.statistic, z) if setup.per_stratum else None
+        return counts, targets.intervals(ordinary_stratified(counts, seen, setup.statistic, z), z, strata)
 
-    methods = [(method, public if method.public_sizes else private) for method in _methods(setup, public)]
+    methods = [(method, public if method.public_sizes else private) for method in able]
     return _Experiment(whole, methods, targets, samples, outcomes.size // 2)
 
 
 def _weighted(scenario: WeightedScenario, setup: Setup, z: float) -> _Experiment:
     frame = scenario.frame
-    targets = Targets(frame.layout, frame.table, setup.total, isinstance(scenario.design.variance, WeightsAlone))
+    targets = Targets(frame.layout, frame.table, setup.statistic, scenario.design.variance.groups_independent)
 
-    def samples(repetitions: int, generator: np.random.Generator) -> tuple[object, Intervals]:
+    def samples(repetitions: int, generator: np.random.Generator) -> tuple[Sums, Intervals]:
         sums, totals = scenario.draw(repetitions, generator)
-        with np.errstate(invalid="ignore", divide="ignore"):  # a group may have no rows
-            plain = [
-                nonprivate_weighted(totals, scenario.plain, outcome, setup.total, z).intervals
-                for outcome in range(frame.outcomes if setup.categories else 1)
-            ]
-        if setup.total:  # and its total is then 0, with no room for error
+        plain = [each.intervals for each in ordinary_weighted(totals, scenario.plain, setup.statistic, z)]
+        if not setup.statistic.is_ratio:  # the total of a group with no rows is 0, with no room for error
             plain = [replace(each, lower=np.nan_to_num(each.lower), upper=np.nan_to_num(each.upper)) for each in plain]
         return sums, targets.intervals(plain, z)
 
@@ -202,36 +199,28 @@ def draw(scenario: Scenario, repetitions: int, generator: np.random.Generator) -
     return Counts(sample, np.stack(drawn, axis=1).reshape(repetitions, *outcomes.shape))
 
 
-def oracle_width(design: Design, proportion: Floats, rho: Fraction, z: float) -> float:
+def oracle_width(design: StratifiedDesign, proportion: Floats, rho: Fraction, z: float) -> float:
     """The width for someone who knows the true variance for free and spends all of rho on the estimate."""
     leverage = design.weight.max() / design.population.sum()
-    return 2 * z * float(np.sqrt(sampling_variance(design, proportion) + leverage**2 / (2 * float(rho))))
+    return 2 * z * float(np.sqrt(design.sampling_variance(proportion) + leverage**2 / (2 * float(rho))))
 
 
 def has_theory(scenario: Scenario, setup: Setup) -> bool:
     """Whether this is the one overall proportion for which the oracle and the forecasts are worked out."""
-    table = scenario.groups or scenario.subpopulation or setup.categories or setup.total
+    table = scenario.groups or scenario.subpopulation or setup.statistic != Proportion()
     return not table and bool(scenario.design().sample.all())
 
 
-def _methods(setup: Setup, design: Design) -> list[Method]:
-    def obstacle(method: Method) -> str | None:
-        if not method.subpopulations and design.subpopulation:
-            return "groups that cut across strata"
-        if design.margins and not method.margins:
-            return "a table of several ways"
-        for name, flag in (("categories", "--categories"), ("total", "--statistic total")):
-            if getattr(setup, name) and name not in method.flags:
-                return flag
-        if setup.exact and "exact" not in method.flags:
-            return "--exact, which needs public sample sizes"
-        return "a stratum with no rows" if method.public_sizes and (design.sample == 0).any() else None
-
-    for method in setup.methods:
-        if obstacle(method):
-            able = " or ".join(each.name for each in STRATIFIED.values() if not obstacle(each))
-            raise InputError(f"{method.name} cannot handle {obstacle(method)}. Use --method {able}.")
-    return list(setup.methods) or [method for method in STRATIFIED.values() if not obstacle(method)]
+def _methods(setup: Setup, design: StratifiedDesign) -> list[Method]:
+    """Those asked for, or else all that can answer."""
+    needs = abilities.TableNeeds(design.subpopulation, bool(design.margins), bool((design.sample == 0).any()))
+    options = {method.name: setup.options(method, Fraction(1)) for method in STRATIFIED.values()}
+    if setup.per_stratum:  # a method that has none is still simulated, but not where no method could give them
+        abilities.check(STRATIFIED["joint"], options["joint"], needs._replace(empty_strata=False))
+    able = [method for method in STRATIFIED.values() if abilities.can_answer(method, options[method.name], needs)]
+    for method in setup.methods or able or [STRATIFIED["joint"]]:
+        abilities.check(method, options[method.name], needs)
+    return list(setup.methods) or able
 
 
 def _rows(run: Run, baseline: Run, scenario: AnyScenario, setup: Setup, targets: Targets) -> list[dict[str, Any]]:

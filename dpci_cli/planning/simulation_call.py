@@ -16,6 +16,7 @@ from dpci_cli.planning.weighted_population import from_weighted_population
 from dpci_cli.privacy.budget import parse_rho
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.settings import WEIGHTING, Settings, flag_of
+from dpci_cli.survey.method import statistic_of
 
 MOST_REPETITIONS = 10**7
 _OF_ROWS = ("outcome", "missing", "na_value", "where", "by", "groups", "categories")
@@ -51,8 +52,7 @@ def run_simulations(
         settings.per_stratum,
         settings.clip_strata,
         settings.exact,
-        bool(settings.categories),
-        settings.statistic == "total",
+        statistic_of(settings),
     )
     scenarios: Sequence[AnyScenario]
     weighted = _given(settings, _OF_WEIGHTS) or ["--method weighted" for method in setup.methods if method.weighted]

@@ -34,7 +34,7 @@ def simulation_report(simulations: Sequence[Simulation]) -> Report:
     for each in simulations:
         several = any(row["group"] for row in each.rows)
         shown = [{"category": None} | row | {"group": row["group"] or "overall" * several} for row in each.rows]
-        columns = _SIMULATED | (_IN_PEOPLE if setup.total else {})
+        columns = _SIMULATED | ({} if setup.statistic.units.is_share else _IN_PEOPLE)
         if several:  # names need the room
             del columns["width_sd"]
         blocks += [_heading(each), grid_of(shown, columns)]
@@ -51,7 +51,7 @@ def simulation_report(simulations: Sequence[Simulation]) -> Report:
         "confidence": setup.confidence,
         "repetitions": setup.repetitions,
         "seed": setup.seed,
-        "statistic": "total" if setup.total else "proportion",
+        "statistic": setup.statistic.name,
         **(scenario.facts if isinstance(scenario, WeightedScenario) else {}),
     }
     return Report({"schema": SCHEMA, **facts, "results": rows}, [row | facts for row in rows], blocks)
@@ -65,6 +65,6 @@ def _heading(simulation: Simulation) -> str:
         parts += [f"about {facts['expected_rows']:,.0f} rows", f"weights up to {facts['max_weight']:.4g}"]
     else:
         parts = [f"{len(scenario.population):,} strata"]
-    if truth is not None and not setup.categories:
-        parts.append(f"total = {truth:,.0f}" if setup.total else f"p = {truth:.4g}")
+    if truth is not None and not setup.statistic.has_categories:
+        parts.append(f"p = {truth:.4g}" if setup.statistic.units.is_share else f"{setup.statistic.name} = {truth:,.0f}")
     return f"{scenario.name}: {', '.join(parts)}"

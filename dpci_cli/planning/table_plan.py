@@ -9,7 +9,6 @@ from dpci_cli.errors import InputError
 from dpci_cli.planning.assumptions import Assumptions
 from dpci_cli.planning.forecast import NO_NOISE, RISK, Forecaster, Row
 from dpci_cli.privacy.budget import weakness
-from dpci_cli.privacy.weighted import WeightedDesign
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.reading.values import read_value
 from dpci_cli.release.mechanism import Mechanism
@@ -90,16 +89,15 @@ class Asked:
     def plan(self, assumed: Assumptions, rho: Fraction | None) -> TablePlan:
         """Without a rho, the rows are those at the least for the margin, or else at the least that avoids flags."""
         margin = assumed.margin
-        if margin and margin >= 0.5 and not self.mechanism.options.total:
+        if margin and margin >= 0.5 and self.mechanism.options.statistic.units.is_share:
             raise InputError(f"The margin of a proportion must be below 0.5. For {margin:g} points, write {margin:g}%.")
         forecaster = Forecaster(self.question, self.mechanism, assumed, self.population)
         least, publishable = forecaster.least_rho(margin) if margin else None, forecaster.publishable_rho()
         shown = rho or (least if margin else publishable)
-        design = forecaster.mock.design
         plan = replace(
             self.outline(shown),
             sample=forecaster.mock.sample,
-            variance=design.variance.name if isinstance(design, WeightedDesign) else None,
+            variance=forecaster.mock.design.facts.variance,
             margin=margin,
             feasible=bool(least) if margin else None,
             met=bool(shown and forecaster.meets(shown, margin).all()) if margin else None,

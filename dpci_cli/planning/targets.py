@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dpci_cli.methods.base import Intervals
-from dpci_cli.methods.difference import difference
-from dpci_cli.privacy.design import Floats
+from dpci_cli.arrays import Floats
+from dpci_cli.inference.difference import difference
+from dpci_cli.inference.intervals import Intervals
+from dpci_cli.statistics.base import Statistic
 from dpci_cli.survey.domains import Domains, Group
 
 MOST_GROUPS_PAIRED = 6
@@ -43,9 +44,9 @@ class Layout:
 class Targets:
     """For each published outcome: overall, groups, margins and the groups' differences. Then any strata."""
 
-    def __init__(self, layout: Layout, people: Floats, total: bool, independent: bool) -> None:
+    def __init__(self, layout: Layout, people: Floats, statistic: Statistic, independent: bool) -> None:
         """`people` is (outcomes, columns). `independent` says whether the groups' shares are, as `compare` judges."""
-        groups, self._total, self._independent = layout.groups, total, independent and not total
+        groups, self._independent = layout.groups, independent and statistic.is_ratio
         pairs = list(itertools.combinations(groups, 2)) if len(groups) <= MOST_GROUPS_PAIRED else []
         self._columns = [0, *(at for _, at in (*groups, *layout.margins))]
         self._firsts, self._seconds = ([pair[side][1] for pair in pairs] for side in (0, 1))
@@ -54,8 +55,8 @@ class Targets:
         parts += [("difference", f"{first} - {second}") for (first, _), (second, _) in pairs]
         categories: Sequence[str | None] = layout.categories or [None]
         self.names = [Target(level, name, category) for category in categories for level, name in parts]
-        size = people.sum(axis=0)
-        values = (people if total else people / np.where(size > 0, size, np.nan))[: len(categories)]
+        with np.errstate(invalid="ignore"):  # a group of nobody has no share
+            values = statistic.values(people)
         self.truth = np.hstack([values[:, self._columns], values[:, self._firsts] - values[:, self._seconds]]).ravel()
 
     def add_strata(self, names: Sequence[str], truth: Floats) -> None:

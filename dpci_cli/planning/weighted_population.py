@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dpci_cli.arrays import Ints
 from dpci_cli.conditions.evaluate import Batch, Evaluator
 from dpci_cli.counting import count as counting
 from dpci_cli.counting.cluster_labels import cluster_labels
@@ -12,12 +13,11 @@ from dpci_cli.counting.jobs import open_data, tally_job
 from dpci_cli.counting.scan import Progress
 from dpci_cli.counting.sparse import is_new
 from dpci_cli.counting.tally import Tally, TallyJob
-from dpci_cli.counting.weighted_sums import WeightedSums
+from dpci_cli.counting.weighted_sums import TalliedWeights
 from dpci_cli.counting.weights import WeightTally
 from dpci_cli.errors import InputError
 from dpci_cli.planning.targets import Layout
 from dpci_cli.planning.weighted_samples import Frame, WeightedScenario
-from dpci_cli.privacy.design import Ints
 from dpci_cli.reading.column import Array, Coded, Column
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.settings import Settings
@@ -69,7 +69,7 @@ def read_frame(settings: Settings, inputs: Inputs, progress: Progress | None = N
     return frame, wanted
 
 
-def _frame(name: str, weighted: WeightedSums, layout: Layout, question: Question) -> Frame:
+def _frame(name: str, weighted: TalliedWeights, layout: Layout, question: Question) -> Frame:
     assert isinstance(weighted.weights, _Kinds)
     cells, labels, sizes, people = _merged(weighted.weights.kinds)
     stratum, outcome, cell = weighted.place(cells)

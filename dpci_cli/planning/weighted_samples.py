@@ -12,22 +12,17 @@ from functools import cached_property
 
 import numpy as np
 
+from dpci_cli.arrays import Floats, Ints
+from dpci_cli.designs.clusters import Clusters
+from dpci_cli.designs.design_effect import DesignEffect
+from dpci_cli.designs.weighted import WeightedDesign
+from dpci_cli.designs.weights_alone import WeightsAlone
 from dpci_cli.errors import InputError
-from dpci_cli.methods.nonprivate_weighted import Totals
 from dpci_cli.planning.allocation import FEWEST_ROWS
 from dpci_cli.planning.targets import Layout
-from dpci_cli.privacy.design import Floats, Ints
+from dpci_cli.privacy.grid import on_grid, squared_on_grid
 from dpci_cli.privacy.shape import TableShape
-from dpci_cli.privacy.weighted import (
-    Blocks,
-    Clusters,
-    DesignEffect,
-    Sums,
-    WeightedDesign,
-    WeightsAlone,
-    on_grid,
-    squared_on_grid,
-)
+from dpci_cli.privacy.sums import UnroundedSums, WeightSums
 from dpci_cli.settings import Settings
 
 
@@ -85,7 +80,7 @@ class WeightedScenario:
             raise InputError("One cluster a stratum leaves no degrees of freedom. Draw two or more, or give --df.")
         kind = WeightsAlone() if clusters is None else Clusters(clusters)
         told = DesignEffect(settings.design_effect) if settings.design_effect else kind
-        blocks = Blocks.of(told.sizes, frame.block_starts) if isinstance(told, Clusters) else None
+        blocks = told.blocks(frame.block_starts)
         own_df = settings.df or (df if told is kind else math.inf)
         design = WeightedDesign(bound, told, own_df, frame.shape, frame.subpopulation, blocks)
         plain = WeightedDesign(math.inf, kind, settings.df or df, frame.shape, frame.subpopulation)
@@ -99,7 +94,7 @@ class WeightedScenario:
     def facts(self) -> dict[str, float | None]:
         rows = float((self.frame.people / self.weight).sum())
         return {
-            "clusters": int(self.drawn.sum()) if isinstance(self.plain.variance, Clusters) else None,
+            "clusters": self.plain.variance.parts or None,
             "expected_rows": rows,
             "mean_weight": float(self.frame.people.sum() / rows),
             "max_weight": self.design.max_weight,
@@ -110,7 +105,7 @@ class WeightedScenario:
         """About how many numbers one repetition holds."""
         frame, units = self.frame, int(self.drawn.sum())
         kinds = units * len(frame.unit) // int(frame.units.sum())
-        if isinstance(self.plain.variance, WeightsAlone):
+        if not self.plain.variance.parts:
             kinds = min(kinds, int(frame.people @ self.chance))
         return kinds + units * frame.outcomes * frame.shape.cells
 
@@ -122,9 +117,9 @@ class WeightedScenario:
     def _steps(self) -> Floats:
         return on_grid(np.minimum(self.weight, self.design.max_weight), self.design.max_weight)
 
-    def draw(self, repetitions: int, generator: np.random.Generator) -> tuple[Sums, Totals]:
+    def draw(self, repetitions: int, generator: np.random.Generator) -> tuple[WeightSums, UnroundedSums]:
         """The same samples twice: on the release's grid and under its bound, and as they are."""
-        frame, alone = self.frame, isinstance(self.plain.variance, WeightsAlone)
+        frame, alone = self.frame, not self.plain.variance.parts
         unit, kinds, taken = (self._from_strata if alone else self._from_clusters)(repetitions, generator)
         entries = frame.outcomes * frame.shape.cells + 1
         place, shape = unit * entries + frame.entry[kinds], (repetitions, int(self.drawn.sum()), entries)
@@ -145,8 +140,8 @@ class WeightedScenario:
         else:
             sample = np.add.reduceat(sample, np.cumsum(self.drawn) - self.drawn, axis=1)
         with_outside = np.column_stack([rows, sample.sum(axis=1) - rows.sum(axis=1)])
-        sums = Sums(parts.sum(axis=2), with_outside, grid_squares, parts)
-        return sums, Totals(table(summed(self.weight)), rows, rows, sample, squares)
+        sums = WeightSums(parts.sum(axis=2), with_outside, grid_squares, parts)
+        return sums, UnroundedSums(table(summed(self.weight)), rows, rows, sample, squares)
 
     def _from_strata(self, repetitions: int, generator: np.random.Generator) -> tuple[Ints, Ints, Ints]:
         """Three lists of one length: a unit's place among those of all the samples, a kind, and its number of rows."""

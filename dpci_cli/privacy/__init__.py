@@ -1,1 +1,1 @@
-"""The trusted core: Design and Counts, budgets, integer queries and the noise."""
+"""The trusted core: what a person can contribute, the sums, budgets, integer queries and the noise."""

@@ -20,8 +20,8 @@ from fractions import Fraction
 
 import numpy as np
 
+from dpci_cli.arrays import Bools, Floats
 from dpci_cli.privacy.budget import round_up
-from dpci_cli.privacy.design import Bools, Floats
 
 _ORDERS = 1 + np.geomspace(1e-3, 1e7, 100)[:, None]
 _ROUNDING = 1e-13  # some hundreds of times the relative error of one operation

@@ -1,30 +1,63 @@
-"""What a method is given: the public Design and the confidential Counts.
+"""The public facts of a survey and of the table that is asked of it. A method may use them freely."""
 
-Arrays of counts have a leading axis of repetitions. A release has one; a simulation has many.
-"""
-
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from dpci_cli.arrays import Floats, Ints
+from dpci_cli.privacy.budget import ADD_REMOVE, SUBSTITUTE
+from dpci_cli.privacy.contribution import Contribution
 from dpci_cli.privacy.shape import TableShape, pool
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
+
+class DesignFacts(NamedTuple):
+    """What a release says of its design."""
+
+    variance: str | None = None  # where the sampling variance comes from, if the design has a choice
+    df: float | None = None
+    max_weight: float | None = None
+
+
+class Design(ABC):
+    """What the path of a release may ask of any design."""
+
+    subpopulation: bool  # whether some rows may lie outside the table, so that the sizes of its groups are unknown
+
+    @property
+    @abstractmethod
+    def contribution(self) -> Contribution:
+        """What one protected unit can put into this design's sums."""
+
+    @property
+    def facts(self) -> DesignFacts:
+        return DesignFacts()
+
+    @property
+    def known_sizes(self) -> Floats | None:
+        """The number of people in each column of the table, where that is public."""
+        return None
 
 
 @dataclass(frozen=True)
-class Design:
-    """Public facts. Strata lie in blocks: groups of whole strata, each measured at the full budget."""
+class StratifiedDesign(Design):
+    """A simple random sample in each stratum. Strata lie in blocks: groups of whole strata, which share nobody."""
 
     population: Floats
     public_sample: Ints | None  # None when sample sizes are private
     block_starts: Ints = field(default_factory=lambda: np.zeros(1, np.int64))
-    subpopulation: bool = False  # whether the groups cut across strata, so that their sizes are unknown
+    subpopulation: bool = False
     margins: tuple[Ints, ...] = ()  # as in TableShape, whose cells are each group's blocks in turn
+
+    @property
+    def contribution(self) -> Contribution:
+        return Contribution(ADD_REMOVE if self.public_sample is None else SUBSTITUTE)
+
+    @property
+    def known_sizes(self) -> Floats | None:
+        return None if self.subpopulation else self.over_strata(self.population)
 
     @property
     def sample(self) -> Ints:
@@ -77,30 +110,11 @@ class Design:
             columns.append(pool(values[..., block], row, combine))
         return np.concatenate(columns, axis=-1)
 
+    def over_strata(self, values: Floats) -> Floats:
+        """From a value for each stratum to their sum in each column."""
+        return self.over_blocks(self.block_sum(values))
 
-@dataclass(frozen=True, repr=False)
-class Counts:
-    """Confidential. Only a method's `measure`, `inspect` and simulations may read it."""
-
-    sample: Ints  # (repetitions, strata): all rows, in a group or not
-    outcomes: Ints  # (repetitions, outcomes, groups, strata): yes and no, or else the categories
-
-    @classmethod
-    def of(cls, sample: Ints, positive: Ints) -> "Counts":
-        """Counts for a whole population, in which every row is a yes or a no."""
-        positive = np.atleast_2d(positive)
-        sample = np.broadcast_to(sample, positive.shape)
-        return cls(sample, np.stack([positive, sample - positive], axis=1)[:, :, None])
-
-    @property
-    def yes(self) -> Ints:
-        return self.outcomes[:, 0]
-
-    @property
-    def no(self) -> Ints:
-        return self.outcomes[:, 1]
-
-    @property
-    def positive(self) -> Ints:
-        """The yes counts when no group cuts across strata."""
-        return self.yes[:, 0, :]
+    def sampling_variance(self, proportion: Floats) -> float:
+        """The true variance of the non-private overall estimate, if the strata have these proportions."""
+        spread = proportion * (1 - proportion) * self.population / np.maximum(self.population - 1, 1)
+        return float((self.variance_weight * self.sample * spread).sum() / self.population.sum() ** 2)

@@ -6,7 +6,7 @@ Adding it, at scale s, to an integer vector of L2 sensitivity D is D^2 / (2 s^2)
 
 import math
 from fractions import Fraction
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 from opendp.domains import atom_domain, vector_domain
@@ -14,10 +14,20 @@ from opendp.measurements import make_gaussian
 from opendp.metrics import l2_distance
 from opendp.mod import enable_features
 
-from dpci_cli.privacy.design import Floats, Ints
+from dpci_cli.arrays import Floats, Ints
 
 
-def gaussian_within(sensitivity: float, rho: Fraction) -> tuple[Any, float]:
+class Measurement(Protocol):
+    """As much of OpenDP's Measurement as is used here."""
+
+    def __call__(self, values: list[int]) -> list[int]:
+        """The values with noise added."""
+
+    def map(self, sensitivity: float) -> float:
+        """The rho that this costs at that sensitivity."""
+
+
+def gaussian_within(sensitivity: float, rho: Fraction) -> tuple[Measurement, float]:
     """The measurement, and its scale, with the least noise that OpenDP certifies for rho."""
     enable_features("contrib")
     domain, metric = vector_domain(atom_domain(T="i64")), l2_distance(T="f64")

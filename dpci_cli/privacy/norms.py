@@ -1,93 +1,120 @@
 """The standard error of a weighted total as an integer query. It is a norm, so one row moves it little.
 
-For an outcome k with public centre c, a row of weight w has the residual r = w ([its outcome is k] - c).
+An estimate counts some of the outcomes, and has a public centre c. A row of weight w has the residual
+r = w (y - c), where y is 1 if the estimate counts its outcome, and else 0.
 
 - Clusters. With z the clusters' sums of r, S^2 = sum over strata of m / (m - 1) |z - mean z|^2, where m is the
   declared number of clusters. A row adds r to one z. That moves sqrt(m / (m - 1)) (z - mean z) by exactly |r|,
   so by the triangle inequality S moves by at most |r|. A stratum's only cluster counts z^2, with the same bound.
-- Replicates. S is the length of the sum of the rows' deviations, each times ([its outcome is k] - c). No row's
-  deviations are longer than the bound, and centring on the replicates' mean only shortens them.
+- Replicates. S is the length of the sum of the rows' deviations, each times (y - c). No row's deviations are
+  longer than the bound, and centring on the replicates' mean only shortens them.
 
-All arithmetic is exact. Rounding z down adds less than 1 to its move in each entry that moves, and rounding S^2
-and S down adds less than 2. docs/privacy.md has the whole argument.
+All arithmetic is exact. docs/privacy.md has the whole argument.
 """
 
 import math
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dpci_cli.privacy.design import Floats, Ints
-from dpci_cli.privacy.query import GRID, Term
+from dpci_cli.arrays import Floats, Ints
+from dpci_cli.privacy.contribution import GRID
+from dpci_cli.privacy.query import Term
 from dpci_cli.privacy.shape import pool
-from dpci_cli.privacy.weighted import REPLICATE_GRID, Clusters, Replicates
 
-Whole = NDArray[Any]  # of Python's integers, which cannot overflow
-_BITS = 30  # of a centre
-_LIMB = 16
-_CHUNK = 2**16
+BigInts = NDArray[np.object_]  # of Python's integers, which cannot overflow
+
+_CENTRE_BITS = 30  # a centre is rounded to this many binary places
+_ROUNDING_STEPS = 4  # under 1 for the bound on a move, under 1 for the root of `parts_moved`, and under 2 for S^2 and S
+_LIMB_BITS = 16
+_CHUNK = 2**16  # so many products of two limbs can be summed in 64 bits
 _root = np.frompyfunc(math.isqrt, 1, 1)
 
 
-def standard_errors(parts: Ints, level: Ints, centres: Floats, kind: Clusters | Replicates, max_weight: float) -> Term:
-    """S for each outcome that has a centre, in each row of a level. A person is in one row of it.
+class Norm(NamedTuple):
+    """How a design makes a standard error of its clusters' or replicates' sums, and how far a unit moves it."""
 
-    `centres` is public, from 0 to 1, and shaped (repetitions, outcomes, rows of the level).
+    squared: Callable[[Ints], BigInts]  # S^2, rounded down, from (repetitions, clusters or replicates, rows)
+    longest: int  # the length of one unit's parts, in steps, is at most this
+    parts_moved: int  # how many of the sums one unit is in
+    step: float  # the weight that one step stands for
+
+
+def standard_errors(parts: Ints, level: Ints, counted: Sequence[slice], centres: Floats, norm: Norm) -> Term:
+    """S for each estimate, in each row of a level. A person is in one row of it.
+
+    `counted` lists the outcomes that each estimate counts. `centres` is public, from 0 to 1, and shaped
+    (repetitions, estimates, rows of the level).
     """
-    centre = np.rint(centres * 2**_BITS).astype(np.int64)
+    centre = np.rint(centres * 2**_CENTRE_BITS).astype(np.int64)
     parts = pool(parts, level)
     size = parts.sum(axis=1)
-    squares = [squared_norm(_residuals(parts[:, k], size, centre[:, k, None]), kind) for k in range(centre.shape[1])]
+    squares = [
+        norm.squared(_residuals(parts[:, outcomes].sum(axis=1), size, centre[:, at, None]))
+        for at, outcomes in enumerate(counted)
+    ]
+    furthest = _furthest_move(centre, counted, parts.shape[1], norm)[:, None]
 
-    longest, moved, grid = (
-        (kind.longest, kind.count, REPLICATE_GRID) if isinstance(kind, Replicates) else (GRID, 1, GRID)
-    )
-    slack = math.isqrt(moved) + 4
-    inside, outside = ((longest * factor >> _BITS) + slack for factor in (2**_BITS - centre, centre))
-    inside, outside = inside.astype(object) ** 2, outside.astype(object) ** 2
-    own = (inside - outside).max(axis=1)  # the row's own outcome moves by `inside`, and the others by `outside`
-    reach = _root(outside.sum(axis=1) + (own if centre.shape[1] == parts.shape[1] else np.maximum(own, 0))) + 1
-
-    values = _root(np.stack(squares, axis=1)) * GRID // reach[:, None]  # a further move of less than 1 each
-    unit = reach[:, None].astype(np.float64) / GRID * max_weight / grid
-    return Term(values.astype(np.int64), np.array([(GRID + centre.shape[1]) ** 2]), unit)
+    # Each row is rescaled so that its furthest move is GRID. Rounding down adds less than 1 to each estimate's move.
+    values = _root(np.stack(squares, axis=1)) * GRID // furthest
+    step = furthest.astype(np.float64) / GRID * norm.step
+    return Term(values.astype(np.int64), np.array([(GRID + len(counted)) ** 2]), step)
 
 
-def capped_sizes(parts: Ints, level: Ints, caps: Ints, max_weight: float) -> Term:
-    """For each row of a level, the sum over clusters of their weight in it, each counted up to a public cap.
+def _furthest_move(centre: Ints, counted: Sequence[slice], outcomes: int, norm: Norm) -> BigInts:
+    """For each row, a bound on the length of the move in all its estimates' S, whichever outcome the person has."""
+    slack = math.isqrt(norm.parts_moved) + _ROUNDING_STEPS  # rounding a residual down adds under 1 to each that moves
 
-    A person adds their weight to one cluster, and so at most that to one sum. `caps` is (repetitions, rows).
-    """
-    sizes = pool(parts.sum(axis=1), level)
-    return Term(np.minimum(sizes, caps[:, None]).sum(axis=1), np.array([GRID**2]), np.array(max_weight / GRID))
+    def squared_move(factor: Ints) -> BigInts:
+        return np.asarray(((norm.longest * factor >> _CENTRE_BITS) + slack).astype(object) ** 2)
+
+    if_counted, if_not = squared_move(2**_CENTRE_BITS - centre), squared_move(centre)
+    gain = np.zeros((len(centre), outcomes, centre.shape[2]), object)  # over a person whom no estimate counts
+    for at, own in enumerate(counted):
+        gain[:, own] += (if_counted[:, at] - if_not[:, at])[:, None]
+    return np.asarray(_root(if_not.sum(axis=1) + gain.max(axis=1)) + 1)
 
 
 def _residuals(own: Ints, size: Ints, centre: Ints) -> Ints:
-    """own - floor(centre size / 2^30), split so that nothing overflows."""
-    return np.asarray(own - (size >> _BITS) * centre - ((size & (2**_BITS - 1)) * centre >> _BITS))
+    """own - floor(centre size / 2^30), with size split in two so that nothing overflows."""
+    high, low = size >> _CENTRE_BITS, size & (2**_CENTRE_BITS - 1)
+    return np.asarray(own - high * centre - (low * centre >> _CENTRE_BITS))
 
 
-def squared_norm(sums: Ints, kind: Clusters | Replicates) -> Whole:
-    """S^2, rounded down, from sums shaped (repetitions, clusters or replicates, rows)."""
-    if isinstance(kind, Replicates):
-        return _squares(sums) - (sums.astype(object).sum(axis=1) ** 2 // kind.count if kind.bootstrap else 0)
-    total: Whole = np.zeros((len(sums), sums.shape[2]), object)
-    size_of = np.repeat(kind.sizes, kind.sizes)
-    for m in np.unique(kind.sizes).tolist():
-        alike = sums[:, size_of == m]
-        strata = alike.reshape(len(sums), -1, m, sums.shape[2]).sum(axis=2)
-        total += _squares(alike) if m == 1 else (m * _squares(alike) - _squares(strata)) // (m - 1)
+def between_clusters(sums: Ints, sizes: Ints) -> BigInts:
+    """S^2 from the clusters' sums, which come stratum after stratum. `sizes` has each stratum's number of them."""
+    total: BigInts = np.zeros((len(sums), sums.shape[2]), object)
+    size_of_stratum = np.repeat(sizes, sizes)
+    for m in np.unique(sizes).tolist():
+        clusters = sums[:, size_of_stratum == m]
+        if m == 1:
+            total += _sum_of_squares(clusters)
+        else:
+            strata = clusters.reshape(len(sums), -1, m, sums.shape[2]).sum(axis=2)
+            total += (m * _sum_of_squares(clusters) - _sum_of_squares(strata)) // (m - 1)
     return total
 
 
-def _squares(values: Ints) -> Whole:
-    """The exact sum of squares along the second axis, from pieces whose products fit 64 bits."""
-    total: Whole = np.zeros((len(values), values.shape[2]), object)
+def between_replicates(sums: Ints, count: int, about_their_mean: bool) -> BigInts:
+    """S^2 from the replicates' deviations."""
+    total = _sum_of_squares(sums)
+    if about_their_mean:
+        total -= sums.astype(object).sum(axis=1) ** 2 // count
+    return total
+
+
+def _sum_of_squares(values: Ints) -> BigInts:
+    """Exactly, along the second axis. Each value is cut into limbs, as in long multiplication."""
+    total: BigInts = np.zeros((len(values), values.shape[2]), object)
     for start in range(0, values.shape[1], _CHUNK):
         chunk = np.abs(values[:, start : start + _CHUNK])
-        limbs = [chunk >> shift & (2**_LIMB - 1) for shift in range(0, int(chunk.max()).bit_length(), _LIMB)]
+        shifts = range(0, int(chunk.max()).bit_length(), _LIMB_BITS)
+        limbs = [(chunk >> shift) & (2**_LIMB_BITS - 1) for shift in shifts]
         for i, first in enumerate(limbs):
             for j, second in enumerate(limbs[: i + 1]):
-                total += np.einsum("ruc,ruc->rc", first, second).astype(object) << _LIMB * (i + j) + (i != j)
+                products = np.einsum("ruc,ruc->rc", first, second).astype(object)
+                times = 1 if i == j else 2
+                total += (times * products) << (_LIMB_BITS * (i + j))
     return total

@@ -1,11 +1,11 @@
 """The public shape of a table: its cells, and the margins that pool them."""
 
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-_Number = TypeVar("_Number", bound=np.number[Any])
+_Number = TypeVar("_Number", np.int64, np.float64)
 
 
 class TableShape(NamedTuple):
@@ -19,6 +19,10 @@ class TableShape(NamedTuple):
         """Each way to pool the cells, in the order of the columns. A lone cell is its own overall column."""
         overall = np.zeros(self.cells, np.int64)
         return [overall] if self.cells == 1 else [overall, np.arange(self.cells), *self.margins]
+
+    @property
+    def columns(self) -> int:
+        return sum(int(level.max()) + 1 for level in self.levels)
 
     def by_level(self, columns: NDArray[_Number]) -> list[NDArray[_Number]]:
         """Split a value for each column, on the last axis, into those of each level."""

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from dpci_cli.errors import InputError
+from dpci_cli.inference.difference import difference
+from dpci_cli.inference.intervals import Intervals, z_value
 from dpci_cli.methods import find_method
-from dpci_cli.methods.base import Intervals, z_value
-from dpci_cli.methods.difference import difference
 from dpci_cli.release import sides
 from dpci_cli.release.display import reasons, trimming_columns, trimming_note
 from dpci_cli.release.result import Interval, Release, Row

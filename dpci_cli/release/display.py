@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from dpci_cli.methods.reliability import FLAGS
+from dpci_cli.inference.reliability import FLAGS
 from dpci_cli.privacy.budget import weakness
 from dpci_cli.release.result import ALL, Release, Result, Row
 from dpci_cli.report.destination import Destination

@@ -194,7 +194,7 @@ def _count(requests: Sequence[Request], inputs: Inputs, ledger: Ledger, operator
 
 def _privatise(request: Request, counted: Counted) -> Release:
     domains, question = counted.domains, request.question
-    answers = request.mechanism.measure(counted.counts, counted.design)
+    answers = request.mechanism.measure(counted.sums, counted.design)
     # From here on, only the noisy answers and the public design are used.
     result = request.mechanism.estimate(answers, counted.design, domains, counted.categories)
     return Release(

@@ -13,6 +13,7 @@ from dpci_cli.errors import InputError
 from dpci_cli.ledger.accounts import Charge, Ledger, as_recorded_in, same_columns
 from dpci_cli.ledger.choice import Choice, new_ledger
 from dpci_cli.ledger.input_names import InputNames
+from dpci_cli.methods.base import Feature
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.reading.values import told_apart
 from dpci_cli.release.mechanism import Mechanism
@@ -77,7 +78,7 @@ class Request:
             "method": method.name,
             "rho": str(options.rho),
             "confidence": settings.confidence,
-            "split": options.paper_split if method.wald and "split" in method.flags else options.split,
+            "split": options.paper_split if method.wald and Feature.SPLIT in method.features else options.split,
             "per_stratum": options.per_stratum,
             "clip_strata": options.clip_strata,
             "exact": options.exact,

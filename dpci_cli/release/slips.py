@@ -13,10 +13,10 @@ from dpci_cli.conditions.syntax import Compare, Condition, Joined, OneOf, column
 from dpci_cli.counting.jobs import sidecars
 from dpci_cli.counting.scan import Dataset
 from dpci_cli.errors import InputError
+from dpci_cli.inference.reliability import confidence_slips
 from dpci_cli.ledger.accounts import Ledger
 from dpci_cli.ledger.choice import Choice, claims_on
 from dpci_cli.ledger.content import Content
-from dpci_cli.methods.reliability import confidence_slips
 from dpci_cli.paths import short
 from dpci_cli.privacy.budget import resolve_delta, resolve_rho
 from dpci_cli.reading.detect import STANDARD_INPUT

@@ -23,6 +23,11 @@ def as_text(value: Any, flag: str) -> str:
         raise InputError(f"{flag} is not UTF-8 text. Put it in dpci.toml, saved as UTF-8.") from None
 
 
+def as_name(value: Any, flag: str) -> str:
+    """A name that some registry will look up."""
+    return as_text(value, flag).lower()
+
+
 def as_texts(value: Any, flag: str) -> tuple[str, ...]:
     items = value if isinstance(value, Iterable) and not isinstance(value, str | Mapping) else [value]
     return tuple(as_text(str(item).lower() if isinstance(item, bool) else item, flag) for item in items)

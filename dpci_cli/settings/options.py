@@ -145,7 +145,7 @@ class Settings:
     )
     statistic: str = _option(
         _QUESTION,
-        Choice("proportion", "total"),
+        to.as_name,
         "NAME",
         "proportion (the default), or total: the number of people.",
         "proportion",

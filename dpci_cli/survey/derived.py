@@ -10,7 +10,8 @@ import numpy as np
 from dpci_cli.errors import InputError
 from dpci_cli.paths import holders, short, spellings
 from dpci_cli.settings import CONFIG_NAME, STRATA_READING, Settings, convert, layered, read_toml
-from dpci_cli.survey.strata import DERIVED_MARK, StrataTable, read_strata
+from dpci_cli.survey.strata import DERIVED_MARK, read_strata
+from dpci_cli.survey.table import StrataTable
 
 
 class DerivedPopulationsError(InputError):

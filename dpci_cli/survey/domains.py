@@ -9,16 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from dpci_cli import limits
+from dpci_cli.arrays import Ints
 from dpci_cli.conditions.evaluate import Evaluator
 from dpci_cli.conditions.findings import Findings
 from dpci_cli.conditions.syntax import Condition, YesNo, columns_of, spell
 from dpci_cli.errors import InputError
-from dpci_cli.privacy.design import Ints
 from dpci_cli.privacy.shape import TableShape
 from dpci_cli.reading.column import Array
 from dpci_cli.reading.values import INVALID, YES, Matcher, read_value, stem
 from dpci_cli.survey.question import Question
-from dpci_cli.survey.strata import StrataTable
+from dpci_cli.survey.table import StrataTable
 from dpci_cli.survey.ways import Way
 
 EVERYONE, LISTED = "everyone", "listed groups"  # whom the top estimate covers, of those who meet --where

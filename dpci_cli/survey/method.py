@@ -3,10 +3,13 @@
 from fractions import Fraction
 
 from dpci_cli.errors import InputError
-from dpci_cli.methods import find_method
+from dpci_cli.methods import abilities, find_method
 from dpci_cli.methods.base import Method, Options
 from dpci_cli.settings import WEIGHTING, Settings, flag_of
+from dpci_cli.statistics import find_statistic
+from dpci_cli.statistics.base import Statistic
 from dpci_cli.survey.question import Question
+from dpci_cli.survey.weighting import check_public
 
 
 def method_of(settings: Settings) -> Method:
@@ -24,13 +27,15 @@ def method_of(settings: Settings) -> Method:
 
 def options_of(settings: Settings, rho: Fraction) -> Options:
     same = {name: getattr(settings, name) for name in ("split", "per_stratum", "clip_strata", "exact")}
-    return Options(rho, **same, categories=bool(settings.categories), total=settings.statistic == "total")
+    return Options(rho, **same, statistic=statistic_of(settings))
 
 
-def check_per_stratum(question: Question) -> None:
-    settings = question.settings
-    if settings.per_stratum and (question.subpopulation or settings.categories or settings.weighted):
-        raise InputError(
-            "--per-stratum does not combine with groups that cut across strata, --missing exclude, --categories or "
-            "the method weighted. Use --by with the stratum column instead."
-        )
+def statistic_of(settings: Settings) -> Statistic:
+    return find_statistic(settings.statistic, bool(settings.categories))
+
+
+def check_answerable(method: Method, options: Options, question: Question) -> None:
+    """Refuse what the method cannot answer, or could only by taking a public fact from the data."""
+    abilities.check(method, options, abilities.TableNeeds(question.subpopulation, len(question.by) > 1))
+    if method.weighted:
+        check_public(question.settings, question.table)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dpci_cli.privacy.design import Floats
+from dpci_cli.arrays import Floats
 from dpci_cli.reading.base import MOST_LABEL_ROWS
 from dpci_cli.reading.header_rows import HeaderRows, is_tag
 from dpci_cli.reading.total_rows import has_total_word, is_note, is_total

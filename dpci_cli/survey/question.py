@@ -20,7 +20,9 @@ from dpci_cli.reading.inputs import Inputs
 from dpci_cli.reading.values import fold, read_value
 from dpci_cli.settings import READING, WEIGHTING, Settings, flag_of
 from dpci_cli.survey.derived import refuse_derived
-from dpci_cli.survey.strata import CLUSTERS, StrataTable, read_strata, whole
+from dpci_cli.survey.sizes import whole
+from dpci_cli.survey.strata import CLUSTERS, read_strata
+from dpci_cli.survey.table import StrataTable
 from dpci_cli.survey.ways import Way, check_categories, ways_of
 from dpci_cli.survey.weighting import check_declaration
 

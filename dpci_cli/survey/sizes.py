@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dpci_cli.privacy.design import Floats
+from dpci_cli.arrays import Floats
 from dpci_cli.reading.base import Reader
 from dpci_cli.reading.values import Notation, has_number_labels, read_value
 

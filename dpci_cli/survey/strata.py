@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from dpci_cli import limits
+from dpci_cli.arrays import Floats
 from dpci_cli.errors import InputError, suggestion
-from dpci_cli.privacy.design import Floats
 from dpci_cli.reading.base import EMPTY_ROWS, MOST_LABEL_ROWS, Reader, ReadOptions, find_column, name_key
 from dpci_cli.reading.column import Column
 from dpci_cli.reading.detect import STANDARD_INPUT, open_file

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from dpci_cli.arrays import Floats, Ints
 from dpci_cli.errors import InputError
-from dpci_cli.privacy.design import Floats, Ints
 from dpci_cli.reading.base import find_column
 from dpci_cli.reading.column import Column, text_array
 from dpci_cli.reading.values import Notation, fold

@@ -1,6 +1,5 @@
 """A design with unequal weights, as the user declares it. This is the one place that chooses its kind."""
 
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,15 +8,21 @@ from fractions import Fraction
 import numpy as np
 
 from dpci_cli import limits
+from dpci_cli.arrays import Floats, Ints
+from dpci_cli.designs.clusters import Clusters
+from dpci_cli.designs.design_effect import DesignEffect
+from dpci_cli.designs.replicates import Replicates
+from dpci_cli.designs.weighted import Variance
+from dpci_cli.designs.weights_alone import WeightsAlone
 from dpci_cli.errors import InputError, suggestion
-from dpci_cli.privacy.design import Floats, Ints
-from dpci_cli.privacy.weighted import Clusters, DesignEffect, Replicates, Variance, WeightsAlone
 from dpci_cli.reading.values import fold, read_value
 from dpci_cli.settings import REPLICATE_TYPES, Settings, flag_of
-from dpci_cli.survey.strata import CLUSTERS, StrataTable
+from dpci_cli.survey.strata import CLUSTERS
+from dpci_cli.survey.table import StrataTable
 
 # The column with which `init` marks a table whose numbers of clusters are exact counts that may tell of a person.
 COUNTED_MARK = "counted_clusters"
+_FEW_CLUSTERS = 5_000  # so many labels are quicker to read as a dictionary
 _NEEDS = {"clusters": "cluster", "replicates": "replicate_type", "trim_weights": "max_weight"} | dict.fromkeys(
     ("replicate_type", "fay", "replicate_scale"), "replicates"
 )
@@ -32,6 +37,7 @@ class Weighting:
     df: int | None
     cluster: str | None = None
     replicates: tuple[str, ...] = ()
+    replication: Replicates | None = None  # the variance again, if it comes from those columns
     scale_of_type: str | None = None  # the type of replicates, unless their scale was stated
     weight_scale: float = 1
     counted_clusters: bool = False  # whether the declared numbers may be exact counts that `init` copied
@@ -41,9 +47,11 @@ class Weighting:
         assert settings.weight_column is not None
         variance: Variance | None = WeightsAlone()
         names: tuple[str, ...] = ()
+        replication = None
         if settings.replicates:
             names = _replicate_columns(settings, columns)
-            variance = Replicates(len(names), _scale(settings, len(names)), settings.replicate_type == "bootstrap")
+            is_bootstrap = settings.replicate_type == "bootstrap"
+            variance = replication = Replicates(len(names), _scale(settings, len(names)), is_bootstrap)
         elif settings.cluster:
             sizes = declared_clusters(settings, table)
             variance = None if sizes is None else Clusters(sizes)
@@ -62,10 +70,24 @@ class Weighting:
             settings.df,
             settings.cluster,
             names,
+            replication,
             scale_of_type=None if settings.replicate_scale else settings.replicate_type,
             weight_scale=settings.weight_scale or 1,
             counted_clusters=settings.counted_clusters,
         )
+
+    @property
+    def cluster_sizes(self) -> Ints | None:
+        """The declared number of clusters in each stratum."""
+        return self.variance.cluster_sizes if self.variance else None
+
+    @property
+    def needs_squares(self) -> bool:
+        return self.variance is not None and self.variance.needs_squares
+
+    def variance_given(self, found: Ints) -> Variance:
+        """Where no numbers of clusters are declared, `inspect` takes those that it found in each stratum."""
+        return self.variance or Clusters(found.clip(min=1))
 
     @property
     def drops_every_row(self) -> bool:
@@ -75,7 +97,7 @@ class Weighting:
     @property
     def varied(self) -> list[str]:
         """The columns that hold many different values."""
-        few = isinstance(self.variance, Clusters) and self.variance.sizes.sum() <= 5_000
+        few = self.variance is not None and self.variance.parts <= _FEW_CLUSTERS
         return [self.column, *self.replicates, *([self.cluster] if self.cluster and not few else [])]
 
     def check_replicates(self, file: str, columns: Sequence[str]) -> None:
@@ -89,16 +111,12 @@ class Weighting:
     def degrees_of_freedom(self, variance: Variance) -> float:
         if self.df is not None:
             return self.df
-        if isinstance(variance, Replicates):
-            return variance.count - 1
-        if not isinstance(variance, Clusters):
-            return math.inf
-        if (variance.sizes == 1).all():
+        if not variance.usual_df:
             raise InputError(
                 "Every stratum has just one cluster, which leaves no degrees of freedom. "
                 "Merge strata into pairs, or state the degrees of freedom with --df."
             )
-        return float((variance.sizes - 1).sum())
+        return variance.usual_df
 
 
 def scaled(weights: Floats, scale: float) -> Floats:

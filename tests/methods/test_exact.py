@@ -11,13 +11,16 @@ import pytest
 from scipy import stats
 
 from benchmarks.exact import width_ratio
-from dpci_cli.methods import METHODS, exact, tail_bound
-from dpci_cli.methods.base import Options, totals, z_value
-from dpci_cli.methods.tail_cells import EDGES, KERNELS, best_chance, damping
+from dpci_cli.inference import exact, tail_bound
+from dpci_cli.inference.intervals import z_value
+from dpci_cli.inference.tail_cells import EDGES, KERNELS, best_chance, damping
+from dpci_cli.methods import METHODS
+from dpci_cli.methods.base import Options
 from dpci_cli.planning.scenario import Scenario
 from dpci_cli.planning.seeded_noise import SeededNoise
-from dpci_cli.privacy import query
-from dpci_cli.privacy.design import Counts, Design
+from dpci_cli.privacy import stratum_queries
+from dpci_cli.privacy.design import StratifiedDesign
+from dpci_cli.privacy.sums import Counts
 from tests.helpers import SHARED, needs_shared
 
 JOINT = METHODS["joint"]
@@ -25,12 +28,12 @@ STEP = 0.01  # of the noise's ranges, in standard deviations; it overstates a ta
 
 
 def design_of(population, sample, starts=(0,)):
-    return Design(np.array(population, float), np.array(sample), np.array(starts))
+    return StratifiedDesign(np.array(population, float), np.array(sample), np.array(starts))
 
 
 def both(answers, design, options, confidence=0.95, method=JOINT):
     usual = method.estimate(answers, design, options, z_value(confidence))
-    return usual, exact.exact_estimates(answers, design, options, confidence, usual)
+    return usual, exact.exact_estimates(answers, design, confidence, usual)
 
 
 def released(design, positive, rho, method=JOINT, confidence=0.95, **flags):
@@ -87,7 +90,7 @@ def worst_tails(design, rho, confidence):
         return (chance * given_sample[positives]).sum(axis=1) / ((1 - confidence) / 2)
 
     def worst(estimates):
-        lower, upper = (end.reshape(len(samples), -1) for end in (estimates.totals.lower, estimates.totals.upper))
+        lower, upper = (end.reshape(len(samples), -1) for end in (estimates.first.lower, estimates.first.upper))
         return np.maximum(tail(lower > truth + 1e-15), tail(upper < truth - 1e-15))
 
     return [worst(estimates) for estimates in both(answers, design, options, confidence)]
@@ -113,14 +116,14 @@ def test_neither_tail_exceeds_its_share_though_the_defaults_does():
 
 
 def test_a_coarse_grid_with_every_value_of_the_discrete_noise(monkeypatch):
-    monkeypatch.setattr(query, "GRID", 4)  # rounds the weights by up to an eighth of the largest
+    monkeypatch.setattr(stratum_queries, "GRID", 4)  # rounds the weights by up to an eighth of the largest
     monkeypatch.setattr(tail_bound, "SEARCH_POWER", 1)  # a search for each outcome, as in a release
     cases = zip(small_designs(8, 1), itertools.cycle([0.8, 5, 50, 1000]))
     assert 0.3 < max(worst_tails(design, rho, 0.9)[1].max() for design, rho in cases) <= 1
 
 
 def test_weights_that_round_to_nothing_are_allowed_for(monkeypatch):
-    monkeypatch.setattr(query, "GRID", 2)
+    monkeypatch.setattr(stratum_queries, "GRID", 2)
     assert worst_tails(design_of([20, 20], [4, 20]), 1000, 0.8)[1].max() <= 1
 
 
@@ -139,7 +142,7 @@ def test_groups_and_strata_keep_each_tail(name, per_stratum):
     yes, generator = np.array([2000, 3000, 100, 8000, 25]), np.random.default_rng(1)
     positive = generator.hypergeometric(yes, design.population.astype(int) - yes, design.sample, (10_000, 5))
     usual, proved = released(design, positive, 0.01, METHODS[name], 0.8, per_stratum=per_stratum)
-    checks = [(usual.totals, proved.totals, totals(yes, design) / totals(design.population, design))]
+    checks = [(usual.first, proved.first, design.over_strata(yes) / design.over_strata(design.population))]
     checks += [(usual.strata, proved.strata, yes / design.population)] * per_stratum
     for before, after, truth in checks:
         assert (before.estimate == after.estimate).all()
@@ -150,11 +153,11 @@ def test_groups_and_strata_keep_each_tail(name, per_stratum):
 
 @pytest.mark.parametrize("split", [None, 0.001, 0.999])
 def test_reconciled_statistics_have_the_form_that_the_proof_assumes(monkeypatch, split):
-    monkeypatch.setattr(query, "GRID", 64)
+    monkeypatch.setattr(stratum_queries, "GRID", 64)
     design, options = design_of([90, 41, 3, 200, 50], [2, 3, 3, 1, 2], (0, 3)), Options(Fraction(1, 9), split, True)
 
     def statistics(positive, noise):
-        return exact._statistics(JOINT.measure(Counts.of(design.sample, positive), design, options, noise), design)
+        return exact._noisy_counts(JOINT.measure(Counts.of(design.sample, positive), design, options, noise), design)
 
     samples = np.array(list(itertools.product(*map(range, design.sample + 1))))
     weighted, noise = samples * design.weight, ChosenNoise(np.eye(9))
@@ -212,7 +215,7 @@ def test_discrete_noise_damps_like_continuous_noise_only_above_the_smallest_scal
 
 @pytest.mark.parametrize("positive", [0, 1, 5, 20, 50, 100])
 def test_without_noise_it_holds_clopper_pearson_and_is_near_it(positive):
-    ours = released(design_of([1e12], [100]), [positive], 1e12)[1].totals
+    ours = released(design_of([1e12], [100]), [positive], 1e12)[1].first
     low, high = stats.binomtest(positive, 100).proportion_ci()
     assert ours.lower.item() <= low <= high <= ours.upper.item()
     assert (ours.upper - ours.lower).item() <= 1.25 * (high - low)
@@ -224,7 +227,7 @@ def test_extreme_designs_give_ordered_limits(rho, confidence):
     design = design_of([1e15, 1e15, 1, 7, 10.5, 1000.25], [1, 3 * 10**9, 1, 7, 10, 1], starts=(0, 2, 4))
     positive = [0 * design.sample, design.sample // 2, design.sample]
     proved = released(design, positive, rho, confidence=confidence, per_stratum=True)[1]
-    for part in (proved.totals, proved.strata):
+    for part in (proved.first, proved.strata):
         assert (np.diff([0 * part.lower, part.lower, part.estimate, part.upper, 1 + 0 * part.lower], axis=0) >= 0).all()
     if rho == 1e12:
         assert (proved.strata.upper - proved.strata.lower)[:, 1].max() < 2e-4
@@ -235,12 +238,12 @@ def test_many_strata_stay_near_the_default():
     generator = np.random.default_rng(4)
     sample = generator.integers(1, 9, 100_000)
     design = design_of(sample * generator.uniform(20, 30, 100_000), sample)
-    usual, proved = (each.totals for each in released(design, generator.binomial(sample, 0.3), 0.01))
+    usual, proved = (each.first for each in released(design, generator.binomial(sample, 0.3), 0.01))
     assert 1 < (proved.upper - proved.lower).item() / (usual.upper - usual.lower).item() < 1.2
 
 
 def test_groups_that_cut_across_strata_are_refused():
-    design = Design(np.array([10.0]), np.array([5]), subpopulation=True)
+    design = StratifiedDesign(np.array([10.0]), np.array([5]), subpopulation=True)
     with pytest.raises(RuntimeError, match="whole strata"):
         released(design, [2], 1)
 

@@ -10,13 +10,16 @@ from scipy import optimize, stats
 
 from benchmarks import sweep
 from benchmarks.random_designs import KINDS, random_designs
-from dpci_cli.methods import STRATIFIED, cells, rates
-from dpci_cli.methods.base import Options, z_value
-from dpci_cli.methods.difference import difference
+from dpci_cli.inference import rates, ratios
+from dpci_cli.inference.difference import difference
+from dpci_cli.inference.intervals import z_value
+from dpci_cli.methods import STRATIFIED
+from dpci_cli.methods.base import Options
 from dpci_cli.planning.scenario import Scenario
 from dpci_cli.planning.seeded_noise import SeededNoise
 from dpci_cli.planning.simulate import draw
-from dpci_cli.privacy.design import Counts, Design
+from dpci_cli.privacy.design import StratifiedDesign
+from dpci_cli.privacy.sums import Counts
 from tests.helpers import SHARED, needs_shared, simulated
 
 JOINT = ("joint", "joint-priv")
@@ -41,7 +44,7 @@ def least_coverage(scenario, rho, *methods, **options):
 def estimates(name, scenario, counts, rho, generator):
     method, options, design = STRATIFIED[name], Options(Fraction(rho)), scenario.design()
     design = design if method.public_sizes else replace(design, public_sample=None)
-    return method.estimate(method.measure(counts, design, options, SeededNoise(generator)), design, options, Z).totals
+    return method.estimate(method.measure(counts, design, options, SeededNoise(generator)), design, options, Z).first
 
 
 def coverage_of_a_difference(name, scenario, rho):
@@ -112,13 +115,13 @@ def test_no_sharing_out_of_the_positives_beats_the_largest_rate(proportion):
         bounds=[(0, 1)] * 3,
         constraints={"type": "eq", "fun": lambda p: population @ p - proportion},
     )
-    most = rates.of_strata(rate, Design(population, None), np.array([proportion])).most.item()
+    most = rates.of_strata(rate, StratifiedDesign(population, None), np.array([proportion])).most.item()
     assert -best.fun - 1e-6 <= most <= -best.fun * 1.25
 
 
 def test_the_two_sides_of_a_table_may_have_unequal_noise():
     one, two = np.ones(1), np.full(1, 2.0)
-    table = cells.Table(yes=one, no=one, yes_variance=one, no_variance=two)
+    table = ratios.Table(yes=one, no=one, yes_variance=one, no_variance=two)
     assert (table.noise().at(0.0), table.noise().at(1.0), table.size.variance) == (1, 2, 3)
     assert table.squares_about(0.5).variance == 3 / 16
 

@@ -12,14 +12,15 @@ from scipy import stats
 
 import dpci_cli
 from benchmarks.paper_designs import twenty_strata
+from dpci_cli.inference.noisy_weights import NoisyWeights
 from dpci_cli.methods import STRATIFIED
 from dpci_cli.methods.base import Options
-from dpci_cli.methods.noisy_weights import NoisyWeights
 from dpci_cli.planning import simulate
 from dpci_cli.planning.scenario import Scenario
 from dpci_cli.planning.seeded_noise import SeededNoise
-from dpci_cli.privacy.design import Counts, Design
-from dpci_cli.privacy.query import Noisy
+from dpci_cli.privacy.answers import Noisy
+from dpci_cli.privacy.design import StratifiedDesign
+from dpci_cli.privacy.sums import Counts
 from tests.helpers import SHARED, needs_shared, simulated
 
 JOINT = ("joint", "joint-priv")
@@ -159,13 +160,13 @@ def test_real_noise_agrees_with_simulation(name):
         for _ in range(1200)
     ]
     method = STRATIFIED[name]
-    design = Design(population.astype(float), sample if method.public_sizes else None)
+    design = StratifiedDesign(population.astype(float), sample if method.public_sizes else None)
 
     def agree(rho):
         counts, noise = Counts.of(sample, np.tile(positive, (20_000, 1))), SeededNoise(np.random.default_rng(0))
         totals = method.estimate(
             method.measure(counts, design, Options(rho), noise), design, Options(rho), stats.norm.ppf(0.975)
-        ).totals
+        ).first
         fields = ("estimate", "se", "lower", "upper")
         return all(
             stats.ks_2samp([getattr(each, field) for each in real], getattr(totals, field)[:, 0]).pvalue > 1e-11
@@ -194,13 +195,15 @@ def test_intervals_are_ordered_and_finite_at_any_extreme(name, table, exponent, 
     population, sample, positive = np.array(table).T
     method, options = STRATIFIED[name], Options(Fraction(10) ** exponent, per_stratum=per_stratum)
     for subpopulation in {False, not method.paper_name}:
-        design = Design(population.astype(float), sample if method.public_sizes else None, subpopulation=subpopulation)
+        design = StratifiedDesign(
+            population.astype(float), sample if method.public_sizes else None, subpopulation=subpopulation
+        )
         answers = method.measure(
             Counts.of(sample, np.tile(positive, (20, 1))), design, options, SeededNoise(np.random.default_rng(0))
         )
         estimates = method.estimate(answers, design, options, stats.norm.ppf(0.5 + confidence / 2))
-        for each in filter(None, (estimates.totals, estimates.strata)):
+        for each in filter(None, (estimates.first, estimates.strata)):
             middle = np.where(np.isnan(each.estimate), 0.5, each.estimate)
             assert ((each.lower >= 0) & (each.lower <= middle) & (middle <= each.upper) & (each.upper <= 1)).all()
             assert (np.isfinite(each.se) == np.isfinite(each.estimate)).all()
-        assert subpopulation or np.isfinite(estimates.totals.estimate).all()
+        assert subpopulation or np.isfinite(estimates.first.estimate).all()

@@ -11,8 +11,8 @@ from dpci_cli.methods import STRATIFIED
 from dpci_cli.methods.base import Options
 from dpci_cli.methods.strnz_priv import reciprocal_moments
 from dpci_cli.planning.scenario import Scenario
-from dpci_cli.privacy.design import Design
-from dpci_cli.privacy.query import Noisy
+from dpci_cli.privacy.answers import Noisy
+from dpci_cli.privacy.design import StratifiedDesign
 from tests.helpers import simulated
 
 PAPER = ("strnz", "popnz", "strnz-priv")
@@ -46,12 +46,12 @@ def test_clipping_strata_biases_the_total():
 
 
 def estimate(name, population, sizes, **answers):
-    design = Design(np.array(population, float), None if sizes is None else np.array(sizes))
+    design = StratifiedDesign(np.array(population, float), None if sizes is None else np.array(sizes))
     noisy = {
         key: Noisy(np.array([value], float), np.full((1, len(value)), variance))
         for key, (value, variance) in answers.items()
     }
-    totals = STRATIFIED[name].estimate(noisy, design, Options(Fraction(1)), 2.0).totals
+    totals = STRATIFIED[name].estimate(noisy, design, Options(Fraction(1)), 2.0).first
     return totals.estimate.item(), totals.se.item() ** 2
 
 

@@ -12,7 +12,8 @@ from benchmarks import tables
 from dpci_cli.methods import STRATIFIED
 from dpci_cli.methods.base import Options
 from dpci_cli.planning.seeded_noise import SeededNoise
-from dpci_cli.privacy.design import Design
+from dpci_cli.privacy.design import StratifiedDesign
+from dpci_cli.statistics import find_statistic
 from tests.helpers import SHARED, needs_shared
 
 JOINT = ("joint", "joint-priv")
@@ -178,17 +179,18 @@ def test_five_categories_cost_far_less_than_five_releases(name):
     st.booleans(),
 )
 def test_tables_are_ordered_finite_and_add_up_at_any_extreme(name, cells, weight, exponent, groups, total):
-    method, options = STRATIFIED[name], Options(Fraction(10) ** exponent, categories=True, total=total)
+    statistic = find_statistic("total" if total else "proportion", categories=True)
+    method, options = STRATIFIED[name], Options(Fraction(10) ** exponent, statistic=statistic)
     people = np.tile(np.reshape(cells, (3, 2, 2)), (20, 1, 1, 1))
     people[:, 0, 0] += 1
     counts = tables.Question(True, True, groups, total).counts(people)
     sample = counts.sample[0]
     margins = np.divmod(np.arange(4), 2) if groups else ()
-    design = Design(
+    design = StratifiedDesign(
         sample * np.array([weight, 2.0]), sample if method.public_sizes else None, np.arange(2), groups, margins
     )
     answers = method.measure(counts, design, options, SeededNoise(np.random.default_rng(0)))
-    found = method.estimate(answers, design, options, tables.Z).categories
+    found = method.estimate(answers, design, options, tables.Z).each
     for each in found:
         middle = np.where(np.isnan(each.estimate), each.lower, each.estimate)
         assert ((each.lower >= 0) & (each.lower <= middle) & (middle <= each.upper)).all()

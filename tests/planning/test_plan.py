@@ -10,7 +10,7 @@ from dpci_cli.methods import STRATIFIED
 from dpci_cli.methods.base import Options
 from dpci_cli.planning.plan import Goal, make_plan
 from dpci_cli.planning.scenario import Scenario, assumed
-from dpci_cli.privacy.design import Design
+from dpci_cli.privacy.design import StratifiedDesign
 from dpci_cli.settings import Settings
 from tests.helpers import SHARED, simulated, write
 
@@ -73,7 +73,7 @@ def test_the_allocation_is_as_good_as_a_search_of_all(name, rho):
     population, proportion = np.array([3000.0, 1000, 400]), np.array([0.01, 0.5, 0.2])
 
     def variance(sample):
-        forecast = STRATIFIED[name].forecast(Design(population, np.array(sample)), proportion, Options(rho))
+        forecast = STRATIFIED[name].forecast(StratifiedDesign(population, np.array(sample)), proportion, Options(rho))
         return forecast.sampling_variance + forecast.extrinsic_variance
 
     best = min(variance([a, b, 90 - a - b]) for a, b in itertools.product(range(2, 87), repeat=2) if a + b <= 88)

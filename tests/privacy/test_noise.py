@@ -10,8 +10,9 @@ from dpci_cli.errors import InputError
 from dpci_cli.methods import STRATIFIED
 from dpci_cli.methods.base import Options
 from dpci_cli.privacy.budget import epsilon_at, parse_rho, resolve_rho
-from dpci_cli.privacy.design import Counts, Design
+from dpci_cli.privacy.design import StratifiedDesign
 from dpci_cli.privacy.noise import ExactNoise, gaussian_within, root_up
+from dpci_cli.privacy.sums import Counts
 
 
 def has_variance(draws, variance):
@@ -43,8 +44,10 @@ def test_real_noise_has_the_stated_variance_and_no_other(rho):
 )
 def test_each_method_adds_the_noise_of_its_formula(name, answer, truth, variance):
     strata, rho = 3000, Fraction(1, 100)  # each stratum is a group, so one call gives many draws
-    design = Design(np.full(strata, 1000.0), np.full(strata, 20), np.arange(strata))
-    counts = Counts.of(design.sample, np.full(strata, 5))
+    sample = np.full(strata, 20)
+    public = sample if STRATIFIED[name].public_sizes else None
+    design = StratifiedDesign(np.full(strata, 1000.0), public, np.arange(strata))
+    counts = Counts.of(sample, np.full(strata, 5))
     noisy = STRATIFIED[name].measure(counts, design, Options(rho, split=0.3), ExactNoise(rho))[answer]
     assert noisy.variance == pytest.approx(variance, rel=1e-6)
     assert has_variance(noisy.value - truth, variance)

@@ -8,13 +8,17 @@ import pandas as pd
 import pytest
 
 import dpci_cli
-from dpci_cli.methods import STRATIFIED
-from dpci_cli.methods.base import Options
+from dpci_cli.methods import METHODS, STRATIFIED
+from dpci_cli.methods.base import Feature, Options
 from dpci_cli.privacy import noise
-from dpci_cli.privacy.design import Counts, Design
-from dpci_cli.privacy.query import GRID, weighted_spread, weighted_spreads
+from dpci_cli.privacy.contribution import GRID
+from dpci_cli.privacy.design import StratifiedDesign
+from dpci_cli.privacy.stratum_queries import weighted_spread, weighted_spreads
+from dpci_cli.privacy.sums import Counts
+from dpci_cli.statistics import find_statistic
 
 RHO = Fraction(1, 2)
+MAKE_TABLES = [name for name, method in STRATIFIED.items() if Feature.MARGINS in method.features]
 
 
 class Recorder:
@@ -61,6 +65,8 @@ def worst_moves(
     first_round=(2.3, -0.4, 1.1),
     outcomes=2,
     margins=(),
+    categories=False,
+    total=False,
     **options,
 ):
     """For each round: its rho, and each pair's squared move as a share of the stated sensitivity."""
@@ -71,9 +77,12 @@ def worst_moves(
     table = np.array(sets).transpose(0, 2, 1)
     counts = Counts(table.sum(axis=1), table[:, : outcomes * width].reshape(len(table), outcomes, width, -1))
     public = np.array(sample) if method.public_sizes else None
-    design = Design(np.array(population, float), public, np.array(starts), bool(groups), tuple(map(np.array, margins)))
+    design = StratifiedDesign(
+        np.array(population, float), public, np.array(starts), bool(groups), tuple(map(np.array, margins))
+    )
     recorder = Recorder(first_round)
-    method.measure(counts, design, Options(RHO, **options), recorder)
+    statistic = find_statistic("total" if total else "proportion", categories)
+    method.measure(counts, design, Options(RHO, statistic=statistic, **options), recorder)
     first, second = np.array(list(neighbour_pairs(sets, substitute))).T
     return [
         (rho, [Fraction(move, stated) for move in ((values[first] - values[second]) ** 2).sum(axis=1)])
@@ -84,8 +93,8 @@ def worst_moves(
 DESIGNS = [([40], [4]), ([10, 700], [3, 4]), ([3, 50, 1000], [3, 1, 2]), ([9, 11, 10], [2, 3, 2])]
 CASES = [
     *((name, {}) for name in STRATIFIED),
-    *((name, {"split": 0.2}) for name, method in STRATIFIED.items() if "split" in method.flags),
-    *((name, {"per_stratum": True}) for name in ("joint", "joint-priv")),
+    *((name, {"split": 0.2}) for name, method in STRATIFIED.items() if Feature.SPLIT in method.features),
+    *((name, {"per_stratum": True}) for name, method in STRATIFIED.items() if Feature.PER_STRATUM in method.features),
     ("joint", {"per_stratum": True, "split": 0.9}),
 ]
 
@@ -107,7 +116,7 @@ def test_groups_of_whole_strata_share_one_budget(name):
     assert_tight(worst_moves(name, [30, 11, 500], [2, 3, 2], STRATIFIED[name].public_sizes, starts=(0, 2)))
 
 
-@pytest.mark.parametrize("name", ["joint", "joint-priv"])
+@pytest.mark.parametrize("name", MAKE_TABLES)
 @pytest.mark.parametrize(("groups", "starts"), [(1, (0,)), (1, (0, 1)), (2, (0,))])
 def test_a_person_may_change_group_leave_or_stop_answering(name, groups, starts):
     assert_tight(worst_moves(name, [10, 700], [2, 3], STRATIFIED[name].public_sizes, groups, starts))
@@ -129,7 +138,7 @@ TABLES = [
 ]
 
 
-@pytest.mark.parametrize("name", ["joint", "joint-priv"])
+@pytest.mark.parametrize("name", MAKE_TABLES)
 @pytest.mark.parametrize("table", TABLES)
 def test_no_neighbour_moves_a_table_further_than_stated(name, table):
     rounds = worst_moves(name, [10, 700], [1, 3], STRATIFIED[name].public_sizes, **table)
@@ -144,7 +153,7 @@ def test_no_neighbour_moves_a_table_further_than_stated(name, table):
 def test_the_spreads_of_many_entries_keep_their_bound_however_coarse_the_grid(substitute, steps):
     sets = data_sets([range(9)], 5)  # the fifth kind is in no entry
     table = np.array(sets).transpose(0, 2, 1)
-    design = Design(np.array([50.0]), np.array([8]) if substitute else None)
+    design = StratifiedDesign(np.array([50.0]), np.array([8]) if substitute else None)
     weight, share = np.array([np.sign(steps)], float), 2 * (steps / GRID) ** 2
     term = weighted_spreads(table[:, :4], table.sum(axis=1), weight, share, design)
     first, second = np.array(list(neighbour_pairs(sets, substitute))).T
@@ -158,7 +167,7 @@ def test_any_first_round_gives_a_sound_second_round(first_round):
 
 @pytest.mark.parametrize(
     ("name", "options"),
-    [(name, options) for name, options in CASES if "priv" in name]
+    [(name, options) for name, options in CASES if not STRATIFIED[name].public_sizes]
     + [("joint-priv", {"groups": 2}), ("joint-priv", {"split": 0.99})]
     + [("joint-priv", table) for table in TABLES],
 )
@@ -168,8 +177,20 @@ def test_a_substitution_costs_no_more_than_the_ledger_charges(name, options):
     assert 0 < max(costs) <= STRATIFIED[name].substitution_factor * RHO
 
 
+def test_every_method_in_the_registry_has_its_neighbours_enumerated():
+    """Here, or for `weighted` in test_weighted_sensitivity.py. A new method fails until it is added to one."""
+    assert {name for name, _ in CASES} | {"weighted"} == set(METHODS)
+    for method in STRATIFIED.values():
+        tried = {option for name, options in CASES if name == method.name for option in options}
+        for feature in method.features & {Feature.SPLIT, Feature.PER_STRATUM}:
+            assert feature.name.lower() in tried, (method.name, feature)
+        if method.features & {Feature.CATEGORIES, Feature.SUBPOPULATIONS, Feature.MARGINS}:
+            assert method.name in MAKE_TABLES
+        assert method.statistics <= {"proportion", "total"}
+
+
 def test_the_spread_query_stays_exact_at_the_largest_sample():
-    design = Design(np.array([1e12]), np.array([4_000_000_000]))
+    design = StratifiedDesign(np.array([1e12]), np.array([4_000_000_000]))
     yes = np.array([[0], [1], [2_000_000_000], [2_000_000_001]])
     term = weighted_spread(yes, design.sample - yes, design.variance_weight, 1.0, design)
     expected = [GRID * int(c) * (4_000_000_000 - int(c)) // 3_999_999_999 for c in yes[:, 0]]

@@ -12,7 +12,7 @@ import pytest
 import dpci_cli
 from dpci_cli.methods import STRATIFIED
 from dpci_cli.privacy import noise
-from dpci_cli.privacy.query import GRID
+from dpci_cli.privacy.contribution import GRID
 from dpci_cli.release import path as release
 from tests.helpers import write
 
@@ -42,9 +42,11 @@ def public_bytes(dpci, monkeypatch, tmp_path):
             write("strata.csv", "stratum,region,population\na,north,100\nb,south,50\n")
         outputs = [dpci(*call, "--format", format) for format in ("json", "csv", "table")]
         assert [each.status for each in outputs] == [0, 0, 0]
-        return [each.out for each in outputs], {
-            path.name: path.read_bytes() for path in Path().iterdir() if path.name != "d.csv"
-        }
+        # The data is confidential, and so is the hidden record beside the ledger, which only its owner may read.
+        hidden = list(Path().glob(".d.ledger.json.*"))
+        assert all(path.stat().st_mode & 0o077 == 0 for path in hidden)
+        public = [path for path in Path().iterdir() if path.name != "d.csv" and path not in hidden]
+        return [each.out for each in outputs], {path.name: path.read_bytes() for path in public}
 
     return run
 

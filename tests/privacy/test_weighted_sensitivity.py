@@ -12,13 +12,18 @@ import pytest
 from dpci_cli.counting import sparse
 from dpci_cli.counting.count import settle
 from dpci_cli.counting.jobs import open_data, tally_job
+from dpci_cli.designs.by_parts import ByParts
+from dpci_cli.designs.clusters import Clusters
+from dpci_cli.designs.replicates import Replicates
+from dpci_cli.designs.weighted import Variance
 from dpci_cli.methods import weighted
-from dpci_cli.privacy import norms
-from dpci_cli.privacy.query import GRID
-from dpci_cli.privacy.weighted import Clusters, Replicates, deviations_on_grid
+from dpci_cli.privacy.budget import ADD_REMOVE
+from dpci_cli.privacy.contribution import GRID, Contribution
+from dpci_cli.privacy.norms import standard_errors
 from dpci_cli.reading import memory
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.settings import convert, layered
+from dpci_cli.statistics import STATISTICS
 from dpci_cli.survey.method import options_of
 from dpci_cli.survey.question import Question
 
@@ -97,7 +102,7 @@ def counted_rows(rows, design, question):
 
 def rounds(rows, design, question, first_round):
     found, options = counted_rows(tuple(rows), design, question)
-    weighted.measure(found.counts, found.design, options, recorder := Recorder(first_round))
+    weighted.measure(found.sums, found.design, options, recorder := Recorder(first_round))
     return recorder.rounds
 
 
@@ -108,6 +113,13 @@ def moves(first, second):
         Fraction(((one - other) ** 2).sum(), stated)
         for (one, stated, _), (other, *_) in zip(first, second, strict=True)
     ]
+
+
+def test_every_statistic_and_kind_of_variance_is_enumerated():
+    found = [counted_rows((), design, question) for design in DESIGNS for question in QUESTIONS]
+    assert {options.statistic for _, options in found} == set(STATISTICS)
+    kinds = [*Variance.__subclasses__(), *ByParts.__subclasses__()]
+    assert {type(each.design.variance) for each, _ in found} == set(kinds) - {ByParts}
 
 
 @pytest.mark.parametrize("question", QUESTIONS)
@@ -125,6 +137,17 @@ def test_one_row_moves_no_round_further_than_stated(design, question):
     assert all(0.95 <= max(column) <= 1 for column in zip(*worst, strict=True))
 
 
+@pytest.mark.parametrize("counted", [[slice(0, 1), slice(0, 2), slice(0, 3)], [slice(1, 3), slice(0, 2)]])
+@pytest.mark.parametrize("centre", [0.0, 0.3, 1.0])
+def test_estimates_that_count_the_same_outcome_move_no_further_than_stated(counted, centre):
+    norm = Clusters(np.array([2])).norm(Contribution(ADD_REMOVE, BOUND))
+    parts = np.zeros((4, 3, 2, 1), np.int64)  # nobody, and then one person with each outcome
+    parts[[1, 2, 3], [0, 1, 2], 0, 0] = GRID
+    term = standard_errors(parts, np.zeros(1, np.int64), counted, np.full((4, len(counted), 1), centre), norm)
+    furthest = ((term.values[1:] - term.values[0]).astype(object) ** 2).sum(axis=(1, 2)).max()
+    assert 0.99 * term.squared_move[0] <= furthest <= term.squared_move[0]
+
+
 @pytest.mark.parametrize("kind", [Clusters(np.array([2, 5, 1, 2])), Replicates(10, 1.0), Replicates(10, 1.0, True)])
 def test_the_norm_is_exact_at_the_largest_sums(kind):
     sums = np.random.default_rng(0).integers(-(2**60) // 10, 2**60 // 10, 10)
@@ -137,19 +160,19 @@ def test_the_norm_is_exact_at_the_largest_sums(kind):
     else:
         mean = Fraction(sum(map(int, sums)), 10) * kind.bootstrap
         true = sum((int(x) - mean) ** 2 for x in sums)
-    assert abs(norms.squared_norm(sums[None, :, None], kind)[0, 0] - true) < 3
+    assert abs(kind.norm(Contribution(ADD_REMOVE, BOUND)).squared(sums[None, :, None])[0, 0] - true) < 3
 
 
 def test_a_rows_deviations_are_bounded_whatever_else_is_in_its_batch():
     kind = Replicates(80, 0.05)
     raw = np.random.default_rng(1).normal(size=(80, 300)) * np.geomspace(0.01, 1e6, 300)
     together = raw.copy()
-    deviations_on_grid(together, kind, BOUND)
+    kind.put_on_grid(together, BOUND)
     assert (
         0.999 * kind.longest**2 < (together.astype(np.int64).astype(object) ** 2).sum(axis=0).max() <= kind.longest**2
     )
     for at in range(300):
-        deviations_on_grid(alone := raw[:, at : at + 1].copy(), kind, BOUND)
+        kind.put_on_grid(alone := raw[:, at : at + 1].copy(), BOUND)
         assert (alone[:, 0] == together[:, at]).all()
 
 
@@ -170,7 +193,7 @@ def test_order_threads_batches_and_format_give_the_same_integers(design, monkeyp
 
     def integers(data, threads):
         found, options = counted(data, DESIGNS[design] | QUESTIONS["groups"], threads)
-        weighted.measure(found.counts, found.design, options, recorder := Recorder((1, 9, 4)))
+        weighted.measure(found.sums, found.design, options, recorder := Recorder((1, 9, 4)))
         return [values.tolist() for values, *_ in recorder.rounds]
 
     expected = integers(frame, 1)

@@ -12,7 +12,8 @@ import pytest
 
 import dpci_cli
 from dpci_cli.settings import Settings
-from dpci_cli.survey.strata import StrataTable, read_strata
+from dpci_cli.survey.strata import read_strata
+from dpci_cli.survey.table import StrataTable
 from tests.helpers import counts_of, write
 
 BODY = "a,100\nb,250\nc,50\n"

@@ -1,0 +1,55 @@
+"""A variance that is a declared multiple of a simple random sample's. Round 2 asks only for the numbers of rows."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from dpci_cli.arrays import Floats
+from dpci_cli.designs.weighted import Residuals, Variance, WeightedDesign
+from dpci_cli.inference.sampling_variance import sample_sizes
+from dpci_cli.inference.weighted_totals import SamplingError, Totals
+from dpci_cli.privacy.answers import Answers, Noisy
+from dpci_cli.privacy.query import Noise, ask_one
+from dpci_cli.privacy.sums import WeightSums
+from dpci_cli.privacy.weight_queries import row_counts
+from dpci_cli.statistics.base import Statistic
+
+
+@dataclass(frozen=True)
+class DesignEffect(Variance):
+    factor: float
+
+    name = "design-effect"
+    table_share = Fraction("0.97")
+    counts_weightless_rows = False
+
+    def budgets(self, design: WeightedDesign, rho: Fraction) -> dict[str, Fraction]:
+        return {"rows": rho}
+
+    def ask(
+        self,
+        sums: WeightSums,
+        design: WeightedDesign,
+        statistic: Statistic,
+        table: Noisy,
+        budgets: dict[str, Fraction],
+        noise: Noise,
+    ) -> Answers:
+        return {"rows": ask_one(row_counts(sums.rows, design.contribution), budgets["rows"], noise)}
+
+    def sampling_error(
+        self, answers: Answers, design: WeightedDesign, statistic: Statistic, totals: Totals, z: float
+    ) -> SamplingError:
+        size = np.maximum(totals.table.value.sum(axis=1, keepdims=True), 0)
+        rows, sample = sample_sizes(answers["rows"], design.shape, size / design.max_weight)
+        own = np.maximum(totals.own.value, 0)
+        variance = self.factor * statistic.simple_variance(own, size, totals.centre, rows, sample)
+        return SamplingError(variance, variance, variance)
+
+    def ordinary_variance(self, residuals: Residuals) -> Floats:
+        sums = residuals.sums
+        own, size = residuals.own(sums.weights).sum(axis=1), residuals.everyone(sums.weights).sum(axis=1)
+        rows = residuals.shape.pooled(sums.weighted_rows).astype(np.float64)
+        sample = sums.sample.sum(axis=1, keepdims=True).astype(np.float64)
+        return self.factor * residuals.statistic.simple_variance(own, size, residuals.centre, rows, sample)

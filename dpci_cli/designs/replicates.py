@@ -1,0 +1,81 @@
+"""Replicate weights. Sums come replicate by replicate, of sqrt(scale) times a row's replicate weight less its own."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+
+from dpci_cli.arrays import Floats, Ints
+from dpci_cli.designs.by_parts import ByParts
+from dpci_cli.designs.weighted import Residuals, WeightedDesign
+from dpci_cli.inference.degrees_of_freedom import from_errors_of_sizes
+from dpci_cli.privacy.answers import Noisy
+from dpci_cli.privacy.contribution import GRID, Contribution
+from dpci_cli.privacy.grid import REPLICATE_GRID, deviations_on_grid
+from dpci_cli.privacy.norms import Norm, between_replicates, standard_errors
+from dpci_cli.privacy.query import Term
+
+_ROUNDED_WEIGHTS = 1.0001  # published replicate weights are rounded, and so a little longer than they should be
+
+
+@dataclass(frozen=True)
+class Replicates(ByParts):
+    count: int
+    scale: float
+    bootstrap: bool = False  # centred on the replicates' own mean, as in R
+
+    name = "replicates"
+
+    @property
+    def parts(self) -> int:
+        return self.count
+
+    @property
+    def usual_df(self) -> float:
+        return self.count - 1
+
+    @property
+    def longest(self) -> int:
+        """The bound on the length of a row's deviations, which is close to its weight in a sound design.
+
+        A bootstrap's lengths scatter by chance, and cutting the longer ones would understate the variance.
+        """
+        scatter = math.sqrt(2 / self.count) if self.bootstrap else 0
+        return math.ceil(REPLICATE_GRID * (_ROUNDED_WEIGHTS + scatter))
+
+    def put_on_grid(self, deviations: Floats, max_weight: float) -> Floats:
+        """As `deviations_on_grid`, which enforces the bound that `norm` relies on."""
+        return deviations_on_grid(deviations, self.scale, self.longest, max_weight)
+
+    def norm(self, contribution: Contribution) -> Norm:
+        squared = partial(between_replicates, count=self.count, about_their_mean=self.bootstrap)
+        longest = self.longest * contribution.weight_steps // GRID
+        return Norm(squared, longest, parts_moved=self.count, step=contribution.max_weight / REPLICATE_GRID)
+
+    def asks_extent(self, design: WeightedDesign) -> bool:
+        return True
+
+    def extent_terms(self, parts: Ints, design: WeightedDesign, size: Floats, rho: Fraction) -> list[Term]:
+        """The standard error of each group's size, which is a total of everyone."""
+        everyone, norm = [slice(None)], self.norm(design.contribution)
+        centres = design.shape.by_level(np.zeros_like(size)[:, None])
+        levels = zip(design.shape.levels, centres, strict=True)
+        return [standard_errors(parts, level, everyone, centre, norm) for level, centre in levels]
+
+    def df_from_extent(self, extent: Sequence[Noisy], design: WeightedDesign, size: Floats, rho: Fraction) -> Floats:
+        return from_errors_of_sizes(extent, size, design.declared)
+
+    def ordinary_variance(self, residuals: Residuals) -> Floats:
+        sums = residuals.sums
+        assert sums.deviations is not None
+        moves = residuals.of(sums.deviations)
+        if residuals.statistic.is_ratio:  # each replicate has a denominator of its own
+            size = residuals.shape.pooled(sums.weights.sum(axis=(1, 2)))[:, None]
+            moves *= size / (size + residuals.everyone(sums.deviations))
+        usable = np.isfinite(moves)  # R drops a replicate in which the group has no weight
+        moves = np.where(usable, moves, 0)
+        middle = moves.sum(axis=1, keepdims=True) / usable.sum(axis=1, keepdims=True) if self.bootstrap else 0
+        return np.asarray(self.scale * np.where(usable, (moves - middle) ** 2, 0).sum(axis=1))

@@ -1,0 +1,183 @@
+"""The public facts of a survey whose rows carry their own weights, and what any kind of variance must provide.
+
+survey/weighting.py chooses the kind. From then on, code asks the kind and never tests its type.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from dpci_cli.arrays import Bools, Floats, Ints
+from dpci_cli.inference.weighted_totals import Declared, SamplingError, Totals
+from dpci_cli.privacy.answers import Answers, Noisy
+from dpci_cli.privacy.budget import ADD_REMOVE
+from dpci_cli.privacy.contribution import Contribution
+from dpci_cli.privacy.design import Design, DesignFacts
+from dpci_cli.privacy.query import Noise
+from dpci_cli.privacy.shape import TableShape
+from dpci_cli.privacy.sums import UnroundedSums, WeightSums
+from dpci_cli.statistics.base import Statistic
+
+
+class Blocks(NamedTuple):
+    """How many clusters and strata each group of whole strata has."""
+
+    clusters: Ints
+    strata: Ints
+
+    @classmethod
+    def of(cls, sizes: Ints, starts: Ints) -> "Blocks":
+        return cls(np.add.reduceat(sizes, starts), np.diff(starts, append=len(sizes)))
+
+
+class Residuals(NamedTuple):
+    """One estimate's residuals with no noise, for the variance that R would give."""
+
+    sums: UnroundedSums
+    shape: TableShape
+    statistic: Statistic
+    counted: slice
+    centre: Floats  # (repetitions, columns)
+
+    def own(self, values: Floats) -> Floats:
+        """From values shaped like the sums' weights, those of the counted outcomes in each column."""
+        return self.shape.pooled(values[:, self.counted].sum(axis=1))
+
+    def everyone(self, values: Floats) -> Floats:
+        return self.shape.pooled(values.sum(axis=1))
+
+    def of(self, values: Floats) -> Floats:
+        """The sum of the residuals in each cluster, stratum or replicate, and in each column."""
+        return np.asarray(self.own(values) - self.centre[:, None] * self.everyone(values))
+
+
+class Variance(ABC):
+    """Where a design's sampling variance comes from."""
+
+    name: ClassVar[str]
+    table_share: ClassVar[Fraction]  # of rho, unless --split says otherwise. The rest goes to `ask`
+    needs_squares: ClassVar[bool] = False  # whether the pass must sum the squared weights too
+    counts_weightless_rows: ClassVar[bool] = True  # as part of the sample, as R does
+    groups_independent: ClassVar[bool] = False  # whether the shares of two groups that share no row are independent
+
+    # What it is made of.
+
+    @property
+    def cluster_sizes(self) -> Ints | None:
+        """The number of clusters in each stratum, if sums come cluster by cluster."""
+        return None
+
+    @property
+    def parts(self) -> int:
+        """The number of clusters or replicates that have sums of their own."""
+        return 0
+
+    @property
+    def usual_df(self) -> float:
+        return math.inf
+
+    def in_strata(self, strata: Ints) -> "Variance":
+        """The same, for these rows of the strata table."""
+        return self
+
+    def blocks(self, starts: Ints) -> Blocks | None:
+        sizes = self.cluster_sizes
+        return None if sizes is None else Blocks.of(sizes, starts)
+
+    # Round 2 of a release. Only `ask` sees the sums.
+
+    @abstractmethod
+    def budgets(self, design: "WeightedDesign", rho: Fraction) -> dict[str, Fraction]:
+        """What each question of round 2 spends. They sum to rho."""
+
+    @abstractmethod
+    def ask(
+        self,
+        sums: WeightSums,
+        design: "WeightedDesign",
+        statistic: Statistic,
+        table: Noisy,
+        budgets: dict[str, Fraction],
+        noise: Noise,
+    ) -> Answers:
+        """The answers of round 2. `table` is the noisy answer of round 1, in columns."""
+
+    @abstractmethod
+    def sampling_error(
+        self, answers: Answers, design: "WeightedDesign", statistic: Statistic, totals: Totals, z: float
+    ) -> SamplingError: ...
+
+    def degrees_of_freedom(
+        self, answers: Answers, design: "WeightedDesign", size: Floats, budgets: dict[str, Fraction]
+    ) -> Floats:
+        """For each repetition and column, given the columns' noisy sizes."""
+        return np.maximum(design.declared.df, 1)[None]
+
+    # R's answer, for `inspect` and `simulate`.
+
+    @abstractmethod
+    def ordinary_variance(self, residuals: Residuals) -> Floats:
+        """Of the estimated total of the residuals, in each column."""
+
+    def ordinary_df(self, design: "WeightedDesign", present: Bools, rows: Ints) -> Floats:
+        """As R's `degf` gives them for a subset. `present` says which clusters or strata hold each column."""
+        if math.isfinite(design.df):
+            return np.full(rows.shape, design.df, np.float64)
+        return np.asarray(rows - present.sum(axis=1), np.float64)
+
+    def in_one_cluster(self, present: Bools) -> Bools | None:
+        """The columns for which R gives a share no limits, if that can happen."""
+        return None
+
+
+@dataclass(frozen=True)
+class WeightedDesign(Design):
+    max_weight: float
+    variance: Variance
+    df: float = math.inf
+    shape: TableShape = TableShape()
+    subpopulation: bool = False
+    blocks: Blocks | None = None  # with clusters; the cells are each group's blocks in turn
+
+    @property
+    def contribution(self) -> Contribution:
+        return Contribution(ADD_REMOVE, self.max_weight)
+
+    @property
+    def facts(self) -> DesignFacts:
+        return DesignFacts(self.variance.name, float(self.df) if math.isfinite(self.df) else None, self.max_weight)
+
+    @cached_property
+    def declared(self) -> Declared:
+        """Each column's number of clusters and its degrees of freedom, as far as the public design tells."""
+        sizes = self.variance.cluster_sizes
+        in_all = self.df + 1 if sizes is None else sizes.sum()
+        if self.blocks is None:
+            each_column = np.ones(self.shape.columns)
+            return Declared(self.max_weight, self.df, in_all * each_column, self.df * each_column)
+        clusters, strata = (self._over_blocks(counts) for counts in self.blocks)
+        free = clusters - strata if clusters[0] > strata[0] else clusters
+        return Declared(self.max_weight, self.df, np.minimum(clusters, in_all), self.df * free / free[0])
+
+    def _over_blocks(self, counts: Ints) -> Floats:
+        """From a count for each block to their sum in each column, which takes no block twice."""
+        blocks, columns = len(counts), []
+        block_of_cell = np.arange(self.shape.cells) % blocks
+        for level in self.shape.levels:
+            row, block = np.divmod(np.unique(level * blocks + block_of_cell), blocks)
+            columns.append(np.bincount(row, counts[block]))
+        return np.concatenate(columns).astype(np.float64)
+
+
+def within_strata(sums: Floats, squares: Floats, count: Ints) -> Floats:
+    """The variance of a total, from each stratum's sum and sum of squares over its `count` clusters or rows.
+
+    A stratum's only one is centred at zero, as with R's survey.lonely.psu = "adjust".
+    """
+    within = np.where(count > 1, (count * squares - sums**2) / np.maximum(count - 1, 1), squares)
+    return np.asarray(np.maximum(within, 0).sum(axis=1))

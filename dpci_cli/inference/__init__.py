@@ -1,0 +1,1 @@
+"""Noisy answers in, limits out. Nothing here can import a confidential type, so nothing here can leak."""

@@ -1,0 +1,55 @@
+"""Korn and Graubard's limits for a share and for a total, widened for the noise in the table and in its variance."""
+
+import numpy as np
+
+from dpci_cli.arrays import Floats
+from dpci_cli.inference import degrees_of_freedom
+from dpci_cli.inference.beta import FEWEST_ROWS, MOST_ROWS, beta_limits, gamma_limits, t_over_z, with_noise
+from dpci_cli.inference.intervals import Intervals, unbounded, withhold
+from dpci_cli.inference.score import is_lost
+from dpci_cli.inference.weighted_totals import Declared, SamplingError, Totals
+from dpci_cli.privacy.contribution import GRID
+
+
+def share_limits(totals: Totals, sampling: SamplingError, df: Floats, declared: Declared, z: float) -> Intervals:
+    own, rest, share = totals.own, totals.rest, totals.centre
+    yes, no = np.maximum(own.value, 0), np.maximum(rest.value, 0)
+    size = np.maximum(yes + no, declared.max_weight / GRID)
+    proportion, widening = yes / size, t_over_z(df, z) ** 2
+    spread = size * proportion * (1 - proportion)
+    per_row = _people_per_row(spread, totals.noise, sampling, declared) * widening
+
+    # The beta limits lend their skewness; the variance is the one measured, with its allowance.
+    extra = z**2 * (sampling.allowed * widening - per_row * spread)
+    rows = np.clip(size / per_row, FEWEST_ROWS, MOST_ROWS)
+    below, above = (
+        np.maximum((size * (limit - proportion)) ** 2 + extra, 0) for limit in beta_limits(proportion, rows, z)
+    )
+    lower = 1 - with_noise(1 - proportion, size, below, z**2 * rest.variance, z**2 * own.variance)
+    upper = with_noise(proportion, size, above, z**2 * own.variance, z**2 * rest.variance)
+
+    se = np.sqrt(sampling.seen + totals.noise) / size
+    found = Intervals(share, se, np.minimum(lower, share), np.maximum(upper, share))
+    return withhold(unbounded(found, declared.is_one_cluster), is_lost(totals.size))
+
+
+def total_limits(totals: Totals, sampling: SamplingError, df: Floats, declared: Declared, z: float) -> Intervals:
+    total, noise = np.maximum(totals.own.value, 0), totals.own.variance
+    per_row = np.maximum(_people_per_row(total, noise, sampling, declared), declared.max_weight / GRID)
+    df = np.minimum(df, degrees_of_freedom.of_totals(total / per_row, totals.size.value, declared))
+    widening = t_over_z(df, z) ** 2
+    per_row = np.maximum(per_row * widening, total * (1 / MOST_ROWS))
+
+    extra = z**2 * (sampling.allowed * widening - per_row * total)
+    below, above = (
+        np.sqrt(np.maximum((limit - total) ** 2 + extra, 0) + z**2 * noise) for limit in gamma_limits(total, per_row, z)
+    )
+    return Intervals(total, np.sqrt(sampling.seen + noise), np.maximum(total - below, 0), total + above)
+
+
+def _people_per_row(spread: Floats, noise: Floats, sampling: SamplingError, declared: Declared) -> Floats:
+    """How many people one independent row stands for. Where the noise hides that, it is the largest weight."""
+    hidden = 2 * np.sqrt(noise)
+    with np.errstate(divide="ignore", invalid="ignore"):  # an estimate that counts every outcome has neither
+        per_row = (sampling.sure + hidden * declared.max_weight) / (spread + hidden)
+    return np.where(spread + hidden > 0, per_row, declared.max_weight)

@@ -1,0 +1,49 @@
+"""R's estimates for weighted designs, with Korn and Graubard's interval."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dpci_cli.arrays import Floats
+from dpci_cli.designs.weighted import Residuals, WeightedDesign
+from dpci_cli.inference.beta import t_over_z
+from dpci_cli.inference.intervals import Intervals, unbounded
+from dpci_cli.privacy.sums import UnroundedSums
+from dpci_cli.statistics.base import Statistic
+
+
+class Ordinary(NamedTuple):
+    """Arrays of (repetitions, columns), NaN for a group with no rows."""
+
+    intervals: Intervals
+    df: Floats
+    design_effect: Floats  # against sampling with replacement: R's deff = "replace"
+    design_effect_without_replacement: Floats
+
+
+def ordinary_weighted(sums: UnroundedSums, design: WeightedDesign, statistic: Statistic, z: float) -> list[Ordinary]:
+    """Each of the statistic's estimates: overall, and in each column of the table."""
+    with np.errstate(invalid="ignore", divide="ignore"):  # a group may have no rows
+        return [_one(sums, design, statistic, counted, z) for counted in statistic.counted(sums.weights.shape[1])]
+
+
+def _one(sums: UnroundedSums, design: WeightedDesign, statistic: Statistic, counted: slice, z: float) -> Ordinary:
+    pooled, kind = design.shape.pooled, design.variance
+    everyone = pooled(sums.weights.sum(axis=1))
+    own, size = pooled(sums.weights[:, counted].sum(axis=1)).sum(axis=1), everyone.sum(axis=1)
+    rows, share, present = pooled(sums.weighted_rows), own / size, everyone > 0
+    centre = np.nan_to_num(share) if statistic.is_ratio else np.zeros_like(share)
+    variance = kind.ordinary_variance(Residuals(sums, design.shape, statistic, counted, centre))
+
+    df = kind.ordinary_df(design, present, rows)
+    df_if_simple = np.maximum(pooled(sums.rows) - 1, 1).astype(np.float64)
+    widening = (t_over_z(np.maximum(df, 1), z) / t_over_z(df_if_simple, z)) ** 2
+    intervals = statistic.ordinary_limits(own, size, variance, rows.astype(np.float64), widening, z)
+    in_one_cluster = kind.in_one_cluster(present)
+    if statistic.units.is_share and in_one_cluster is not None:  # R's se is then 0, and it gives no limits
+        intervals = replace(unbounded(intervals, in_one_cluster), se=intervals.se)
+
+    design_effect = variance / (size**2 * share * (1 - share) / (rows - 1))
+    unsampled = np.where(size > rows, 1 - rows / size, np.nan)
+    return Ordinary(intervals, df, design_effect, design_effect / unsampled)

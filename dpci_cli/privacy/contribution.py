@@ -1,0 +1,43 @@
+"""The most that one protected unit can put into the sums. Every sensitivity is worked out from this value."""
+
+import math
+from typing import NamedTuple
+
+from dpci_cli.privacy.budget import SUBSTITUTE
+
+GRID = 2**28  # queries are whole numbers, on which a unit that takes a round's whole budget moves this many steps
+
+
+class Contribution(NamedTuple):
+    """The protected unit is one row. It lies in one stratum and one cluster, and adds to one entry of a table.
+
+    An entry is one outcome in one cell. In a stratified sample, the row's weight is that of its stratum.
+    """
+
+    neighbours: str
+    max_weight: float = math.inf  # the public bound, where rows carry their own weights
+
+    @property
+    def changes_sizes(self) -> bool:
+        """Whether neighbours can differ in the number of rows in a stratum."""
+        return self.neighbours != SUBSTITUTE
+
+    @property
+    def entries_moved(self) -> int:
+        """A substitution takes a person out of one entry and puts one in another. An addition does half of that."""
+        return 1 if self.changes_sizes else 2
+
+    @property
+    def weight_steps(self) -> int:
+        """The most that a unit adds to a sum of weights, or of their squares, on the grid."""
+        return GRID
+
+    @property
+    def step(self) -> float:
+        """The weight that one step of the grid stands for."""
+        return self.max_weight / GRID
+
+    @property
+    def rows(self) -> int:
+        """The most that a unit adds to a count of rows."""
+        return 1

@@ -1,0 +1,38 @@
+"""Puts each row's weights on an integer grid, within its Contribution. No row's result depends on another row."""
+
+import math
+
+import numpy as np
+
+from dpci_cli.arrays import Floats
+from dpci_cli.privacy.contribution import GRID
+
+REPLICATE_GRID = 2**24  # small enough that a row's squared length is exact in a float
+
+
+def on_grid(weights: Floats, max_weight: float) -> Floats:
+    """Weights from 0 to the bound as whole numbers from 0 to GRID."""
+    steps = weights / max_weight
+    steps *= GRID
+    return np.rint(steps, out=steps)
+
+
+def squared_on_grid(steps: Floats) -> Floats:
+    """From 0 to GRID again, rounded up so that no variance is lost."""
+    return np.ceil(steps * steps / GRID)
+
+
+def deviations_on_grid(deviations: Floats, scale: float, longest: int, max_weight: float) -> Floats:
+    """Turn (replicates, rows) of deviations, in place, into whole numbers. No row ends up longer than `longest`.
+
+    No deviation may exceed 1e100, so that nothing overflows. Returns the squared lengths before shortening.
+    """
+    deviations *= math.sqrt(scale) / max_weight * REPLICATE_GRID
+    np.rint(deviations, out=deviations)
+    squares: Floats = np.einsum("ij,ij->j", deviations, deviations)  # exact below 2^53, so in any order
+    too_long = np.flatnonzero(squares > longest**2)
+    if len(too_long):
+        rows = deviations[:, too_long]
+        lengths = np.sqrt(np.add.accumulate(rows * rows)[-1])  # in one fixed order
+        deviations[:, too_long] = np.trunc(rows * ((longest - 1) / lengths))
+    return squares

@@ -1,0 +1,65 @@
+"""The confidential sums that one pass over the data gives. Of a release's code, only `measure` may read them.
+
+Every array has a leading axis of repetitions. A release has one repetition; a simulation has many.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dpci_cli.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, repr=False)
+class Sums:
+    """Confidential. Each kind has an axis of outcomes: yes and no, or whatever else the statistic sorts rows into."""
+
+
+@dataclass(frozen=True, repr=False)
+class Counts(Sums):
+    """The rows of a stratified sample."""
+
+    sample: Ints  # (repetitions, strata): all rows, in a group or not
+    outcomes: Ints  # (repetitions, outcomes, groups, strata)
+
+    @classmethod
+    def of(cls, sample: Ints, positive: Ints) -> "Counts":
+        """Counts for a whole population, in which every row is a yes or a no."""
+        positive = np.atleast_2d(positive)
+        sample = np.broadcast_to(sample, positive.shape)
+        return cls(sample, np.stack([positive, sample - positive], axis=1)[:, :, None])
+
+    @property
+    def yes(self) -> Ints:
+        return self.outcomes[:, 0]
+
+    @property
+    def no(self) -> Ints:
+        return self.outcomes[:, 1]
+
+    @property
+    def positive(self) -> Ints:
+        """The yes counts when no group cuts across strata."""
+        return self.yes[:, 0, :]
+
+
+@dataclass(frozen=True, repr=False)
+class WeightSums(Sums):
+    """Sums of the rows' own weights, on the grid: a weight at the bound counts GRID."""
+
+    weights: Ints  # (repetitions, outcomes, cells)
+    rows: Ints  # (repetitions, cells + 1); the last is for the rest of the sample
+    squares: Ints | None = None  # of the weights, and shaped like them; with weights alone
+    parts: Ints | None = None  # (repetitions, outcomes, clusters or replicates, cells)
+
+
+@dataclass(frozen=True, repr=False)
+class UnroundedSums(Sums):
+    """Sums of weights as they are, for `inspect` and `simulate`. No method accepts them."""
+
+    weights: Floats  # (repetitions, outcomes, clusters or else strata, cells)
+    rows: Ints  # (repetitions, cells)
+    weighted_rows: Ints  # those whose weight is above zero
+    sample: Ints  # (repetitions, strata): in a cell or not; under a design effect, none of weight zero
+    squares: Floats | None = None  # like `weights`; with weights alone
+    deviations: Floats | None = None  # (repetitions, outcomes, replicates, cells): replicate weight less weight

@@ -1,0 +1,29 @@
+"""One module a statistic, and the registry that --statistic reads. Nothing here sees the data."""
+
+from dpci_cli.errors import InputError, suggestion
+from dpci_cli.statistics.base import Statistic
+from dpci_cli.statistics.categories import CategoryShares, CategoryTotals
+from dpci_cli.statistics.proportion import Proportion
+from dpci_cli.statistics.total import Total
+
+STATISTICS: list[Statistic] = [Proportion(), CategoryShares(), Total(), CategoryTotals()]
+
+
+def statistic_names() -> list[str]:
+    return list(dict.fromkeys(each.name for each in STATISTICS))
+
+
+def find_statistic(name: str = "proportion", categories: bool = False) -> Statistic:
+    """The statistic of this name, of a yes/no outcome or of listed categories."""
+    named = [each for each in STATISTICS if each.name == name]
+    if not named:
+        known = statistic_names()
+        raise InputError(
+            f"--statistic must be one of {' '.join(map(repr, known))}, not {name!r}.{suggestion(name, known)}"
+        )
+    for statistic in named:
+        if statistic.has_categories == categories:
+            return statistic
+    if categories:
+        raise InputError(f"--statistic {name} has no categories. Drop --categories.")
+    raise InputError(f"--statistic {name} needs --categories A,B,...")
