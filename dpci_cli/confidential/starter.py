@@ -50,7 +50,9 @@ def start(
     inputs = Inputs((path,))
     if inputs.only_path is None:
         raise InputError("init writes beside the data, so it needs a file or folder, not a pipe.")
-    files = inputs.files()
+    named = [*settings.stratum, *filter(None, [settings.weight_column])]
+    options = replace(reading(settings), header_has_any=(*named, "stratum", "strata", *POPULATION_NAMES[1:]))
+    files = inputs.files(options=options)
     placement = place(path, Content.of(inputs, files), separate)
     config, ledger, table_path = placement.config, placement.ledger, sidecar(path, "strata.csv")
     kept = _is_table(table_path, settings)
@@ -64,8 +66,6 @@ def start(
         raise InputError("init takes --method only to say weighted. Choose any other method in dpci.toml afterwards.")
 
     outcome = parse(settings.outcome, "--outcome")
-    named = [*settings.stratum, *filter(None, [settings.weight_column])]
-    options = replace(reading(settings), header_has_any=(*named, "stratum", "strata", *POPULATION_NAMES[1:]))
     with Dataset(files, options) as data:
         has_outcome = all(map(data.has, columns_of(outcome)))
         if settings.outcome != "y":

@@ -99,23 +99,22 @@ def new_ledger(paths: Sequence[Path]) -> Path:
 
 
 def claims_by_content(content: Content, ledger: Path, near: Sequence[Path] = ()) -> Iterator[Claim]:
-    """The ledgers nearby, other than this one, that have released from the same data or were capped for it."""
+    """The ledgers nearby, other than this one, that have released from the same data or were set up for it."""
     files = [path for path in (*content.inputs.paths, *near, ledger) if not is_stream(path)]
     for other in other_than(ledger, nearby.that_may_know(content, files)):
         try:
-            entries = content.releases_in(Ledger.open(other))
+            opened = Ledger.open(other)
+            entries, in_use = content.releases_in(opened), opened.cap is not None or bool(opened.releases)
         except InputError:  # a damaged ledger keeps the claim that its record gives it
-            entries = []
+            entries, in_use = [], True
         if entries:
             held = set(map(stamp_of, Ledger.open(ledger).releases.values()))
             if not held.issuperset(map(stamp_of, entries)):  # or else it is only a backup
                 yield Claim(other, "which has released from the same data", own=True)
-        elif _was_capped_for(content, other) and not _was_capped_for(content, ledger):
-            yield Claim(other, "which was capped for the same data", own=True)
-
-
-def _was_capped_for(content: Content, ledger: Path) -> bool:
-    return content.is_noted_by(ledger) and has_cap(ledger)
+        elif in_use and content.is_noted_by(other):
+            overruled = has_cap(other) and has_cap(ledger) and content.is_noted_by(ledger)  # by budget init --ledger
+            if not overruled:
+                yield Claim(other, "which was set up for the same data", own=True)
 
 
 def capped(claims: Iterable[Claim]) -> list[Claim]:

@@ -134,6 +134,13 @@ def test_spending_on_an_uncapped_ledger_is_pointed_out_until_it_is_retired(dpci)
     assert dpci("interval", "d.csv", *ASK, "--strict").status == 0
 
 
+def test_another_periods_spending_is_not_left_behind_by_a_move(dpci):
+    dpci("init", survey("a/lfs-1.csv")), dpci("interval", survey("a/lfs-2.csv"), *ASK)
+    os.rename("a/lfs-1.csv", "final.csv")
+    dpci("budget", "init", "final.csv", "--rho", "1")
+    assert dpci("interval", "final.csv", *ASK, "--strict").refused("uncapped a/lfs-1.ledger.json")
+
+
 def test_a_backup_and_last_years_ledger_have_no_claim(dpci):
     call = "interval", survey("latest.csv"), *ASK, "--strict"
     for year in (1, 2):

@@ -54,10 +54,10 @@ class Office:
         """The survey's batch, for its own file or for a new period's that has arrived in another folder."""
         path = self.paths[survey]
         write("batch.toml", f'data = "{path}"\npopulation = 90\nrho = {RHO}\n[[release]]\nname = "all"\n')
-        if pick % 3:
+        if pick % 3 and survey in self.caps:  # before that, nothing need tie a new period's people to the survey
             stem = "delivery" if pick % 3 == 1 else FIRST_NAMES[survey].split("-")[0]
             path = self.new_file(f"incoming/{stem}-{self.files_made}.csv")
-        call = "publish", "batch.toml", "--data", path, "--release-id", self.releases.total()
+        call = "publish", "batch.toml", "--data", path, "--release-id", f"batch-{self.releases.total()}"
         self.spend(survey, strict, *call)
 
     def relocate(self, action, survey, pick):
