@@ -159,7 +159,7 @@ def test_the_datas_twin_is_never_an_output(dpci, sample):
 
 @pytest.mark.parametrize("method", ["joint", "joint-priv"])
 def test_unlisted_rows_count_toward_no_group_and_an_empty_group_is_lost(dpci, tiny, monkeypatch, method):
-    monkeypatch.setattr("dpci_cli.methods.score.LOST_BELOW", 7)  # real noise: keep false alarms under 1e-9
+    monkeypatch.setattr("dpci_cli.inference.score.LOST_BELOW", 7)  # real noise: keep false alarms under 1e-9
     released = dpci("interval", "d.csv", "--by", "sex", "--groups", "f,x", "--method", method, "--rho", "1e12").json
     women, nobody = released["groups"]
     assert (released["estimate"], women["estimate"]) == pytest.approx((0.5, 0.5), abs=1e-4)
