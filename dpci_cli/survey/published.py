@@ -5,7 +5,7 @@ as soon as the data had a row in it.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -148,8 +148,16 @@ def undivided(columns: dict[str, list[str]]) -> list[str]:
     return found + [name for name, text in constant.items() if text == "T" and (found or name.lower() == "sex")]
 
 
+def _are_codes(texts: list[str]) -> bool:
+    """Whether each is one word that ends in a digit, as S01 does. A table may have a million, and none is a total."""
+    lines = "\n".join(texts) + "\n"
+    return " " not in lines and not re.search(r"\n(?<!\d\n)", lines)
+
+
 def _names_whole(name: str) -> bool:
     """Whether a row of this name is a total, if it also adds up."""
+    if name[-1:].isdigit() and " " not in name:
+        return False
     if name.upper() == "_T" or ("national" in name.lower() and re.search(_NATIONAL, name)):
         return True
     return has_total_word(name) and ("tota" in name.lower() or not re.search(_THE_REST, name))
@@ -160,15 +168,16 @@ def may_be_stratum(name: str) -> bool:
     return " " in name and "tota" not in name.lower() and _names_whole(name)
 
 
-def totals(columns: Sequence[list[str]], sizes: Floats | None) -> tuple[list[int], str | None]:
+def totals(columns: Sequence[list[str]], read_sizes: Callable[[], Floats | None]) -> tuple[list[int], str | None]:
     """The rows that are called totals and add up, and the name of one that is surely a total but does not."""
     varying = [texts for texts in columns if texts.count(texts[0]) < len(texts)]  # age = TOTAL on every row is no total
     named: dict[int, str] = {}
     for texts in varying:
-        # Codes such as S01 are passed over, since a table may have a million.
-        if names := {text for text in set(texts) if (" " in text or not text[-1:].isdigit()) and _names_whole(text)}:
+        if not _are_codes(texts) and (names := set(filter(_names_whole, set(texts)))):
             named |= {row: text for row, text in enumerate(texts) if text in names}
-    found = []
+    if not named and not all("" in texts for texts in varying):
+        return [], None
+    found, sizes = [], read_sizes()
     if sizes is not None:
         for row in np.flatnonzero(2 * sizes == sizes.sum()).tolist() if len(sizes) > 2 else []:
             if varying and not any(texts[row] for texts in varying):

@@ -235,7 +235,9 @@ def _is_plain(reader: Reader, cells: Cells, size_at: int) -> bool:
 
 
 def _drop_totals(reader: Reader, cells: Cells, texts: dict[int, list[str]], size_at: int | None, literal: bool) -> None:
-    sizes = None if size_at is None else read_sizes(reader, size_at, cells[size_at], [])
+    def sizes() -> Floats | None:
+        return None if size_at is None else read_sizes(reader, size_at, cells[size_at], [])
+
     rows, wrong = published.totals([column for at, column in texts.items() if at != size_at], sizes)
     if wrong is not None:
         raise InputError(
