@@ -21,6 +21,7 @@ from dpci_cli.reading.inputs import DataFile
 
 MOST_THREADS = 8
 GLANCE_ROWS = 1000
+KEPT_BYTES = 30 * 2**20  # just under the largest block that glibc will keep
 Progress = Callable[[float], None]  # called now and then with the share done
 
 
@@ -58,7 +59,7 @@ class Dataset:
     def scan(self, jobs: Sequence[Job], progress: Progress | None = None, threads: int | None = None) -> list[Consumer]:
         """What each job makes of all the rows."""
         # Freeing one large block teaches glibc to keep freed memory, so batches stop faulting their pages in anew.
-        np.empty(30 * 2**20, np.uint8)
+        np.empty(KEPT_BYTES, np.uint8)
         work, lock = self._work(jobs), threading.Lock()
         results: list[list[Consumer]] = []
         errors: list[BaseException] = []
@@ -164,8 +165,8 @@ class _Layout(NamedTuple):
         for job in jobs:
             job.check_columns(reader.name, reader.columns)
         varied = frozenset(positions[name] for job in jobs for name in job.varied if name in positions)
-        doubt = any(job.doubts_empty_rows(positions) for job in jobs)
-        return cls(reader, positions, constants, sorted(set(positions.values())) or [0], varied, doubt)
+        may_be_person = any(job.doubts_empty_rows(positions) for job in jobs)
+        return cls(reader, positions, constants, sorted(set(positions.values())) or [0], varied, may_be_person)
 
     def tasks(self) -> Iterator[Task]:
         self.reader.holds_people, self.reader.empty_row_may_be_person = True, self.empty_row_may_be_person

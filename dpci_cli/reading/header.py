@@ -15,12 +15,14 @@ from dpci_cli.reading.streams import Stream
 from dpci_cli.reading.titles import table_header, with_upper_names
 
 DELIMITERS = ",;\t|"
+LOOK_AHEAD_BYTES = 2**16
+FEWEST_ROWS = 20  # that must have row names, before a row of another length counts as the faulty one
 SHORTEST_RECORD = 10  # of a fixed-width file
 
 
 def find_header(stream: Stream, options: ReadOptions) -> Line:
     """The first line that names the wanted columns, else the first of all. No person's row can sway it."""
-    for size in (2**16, limits.LINE_BYTES):
+    for size in (LOOK_AHEAD_BYTES, limits.LINE_BYTES):
         head = stream.peek(size)
         whole = len(head) < size
         declared = re.match(rb'"?sep=([,;\t|])"?[\r\n]', head)
@@ -128,7 +130,7 @@ def has_row_names(name: str, header: Line, header_text: bytes, body: bytes, opti
     lines: list[Line] = []
     for line in islice(_lines(body, header.delimiter, ReadOptions(quotes=options.quotes)), row_names.ROWS):
         if len(line.raw) != len(header.raw) + 1:
-            if len(lines) < 20 and not 2**16 < line.end == len(body):  # the look ahead may end inside a row
+            if len(lines) < FEWEST_ROWS and not LOOK_AHEAD_BYTES < line.end == len(body):  # it may end inside a row
                 return False
             break
         lines.append(line)

@@ -14,7 +14,7 @@ from dpci_cli import limits
 from dpci_cli.errors import InputError
 from dpci_cli.reading.base import EMPTY_ROWS, Reader, ReadOptions, Task, too_few_rows
 from dpci_cli.reading.cell_kinds import Row
-from dpci_cli.reading.header import find_header, has_row_names
+from dpci_cli.reading.header import LOOK_AHEAD_BYTES, find_header, has_row_names
 from dpci_cli.reading.header_rows import HeaderRows
 from dpci_cli.reading.label_rows import MOST_HEADERS
 from dpci_cli.reading.lines import split_rows
@@ -45,7 +45,7 @@ class TextReader(Reader):
         self._quotes, self._empty_rows = options.quotes, options.empty_rows
         self._delimiter, self._records = header.delimiter, Records(header.delimiter, options.quotes != "none")
         below = self._skip(options.skip_below or 0)
-        ahead = self._stream.peek(2**16) + b"\n"
+        ahead = self._stream.peek(LOOK_AHEAD_BYTES) + b"\n"
         row_names = []
         if has_row_names(self.name, header, top[header.start :], ahead, options):
             row_names = [""]

@@ -32,8 +32,8 @@ def read_sizes(reader: Reader, position: int, cells: list[Any], problems: list[s
         if (numbers % 1 == 0).all() or (rates and ((numbers > 0) & (numbers <= 1)).all())
     }
     # Between commas, 120,000 is thousands, and 120.500 is never taken for thousands unasked.
-    in_doubt = "." in sound and any("." in (read_value(cell).text or "") for cell in cells)
-    if notation.point_is_usual and not notation.decimal and not in_doubt:
+    has_points = "." in sound and any("." in (read_value(cell).text or "") for cell in cells)
+    if notation.point_is_usual and not notation.decimal and not has_points:
         sound.pop(",", None)
     if len(sound) > 1 and (sound["."] != sound[","]).any():
         problems.append(f"{where} reads in two ways. Say which is the decimal mark: --decimal . or --decimal ,")

@@ -185,7 +185,8 @@ class _Source:
         """The first rows, which may be lower levels of the header."""
         width = len(reader.columns)
         if isinstance(reader, TextReader):
-            return [[*map(clean, line.cells), *[""] * width][:width] for line in reader.header.below]
+            padding = [""] * width
+            return [[*map(clean, line.cells), *padding][:width] for line in reader.header.below]
         cells = _read_cells(self._open(options, stack), list(range(width)))
         return list(map(list, zip(*(_texts(each[: MOST_LABEL_ROWS + 1]) for each in cells.values()), strict=True)))
 
