@@ -111,3 +111,9 @@ def test_weights_sum_to_the_same_integers_on_dask(client, monkeypatch, design):
     for scheduler in (None, client.scheduler.address):
         dpci_cli.interval("d.parquet", **flags, trim_weights=True, scheduler=scheduler)
     assert asked[: len(asked) // 2] == asked[len(asked) // 2 :] != []
+
+
+def test_a_likely_slip_that_a_worker_finds_reaches_the_caller(dpci, client):
+    pd.DataFrame({"id": [*range(12), "Source: a register"], "y": [*[0, 1] * 6, None]}).to_csv("d.csv", index=False)
+    flags = "--population", "900", "--missing", "no", "--rho", "1", "--strict"
+    assert dpci("interval", "d.csv", *flags, "--scheduler", client.scheduler.address).refused("a note", "--strict")
