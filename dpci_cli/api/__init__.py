@@ -5,12 +5,7 @@ from dpci_cli.api.counts import private_interval
 from dpci_cli.api.pages import make_report
 from dpci_cli.api.planning import plan, simulate
 from dpci_cli.api.releases import compare, inspect, interval, publish
-from dpci_cli.api.results import Batch, Plan, Simulation
-from dpci_cli.confidential.inspection import Inspection
-from dpci_cli.release.budgets import Budget
-from dpci_cli.release.comparison import Difference
-from dpci_cli.release.preview import Preview
-from dpci_cli.release.result import Release, Result
+from dpci_cli.api.results import Batch, Budget, Difference, Inspection, Plan, Preview, Release, Result, Simulation
 
 __all__ = [
     "Batch",

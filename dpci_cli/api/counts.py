@@ -7,13 +7,13 @@ from numpy.typing import ArrayLike
 
 from dpci_cli import limits
 from dpci_cli.api.boundary import front_door, tell
+from dpci_cli.api.results import Result
 from dpci_cli.arrays import Floats
 from dpci_cli.errors import InputError
 from dpci_cli.inference.reliability import confidence_slips
 from dpci_cli.privacy.design import StratifiedDesign
 from dpci_cli.privacy.sums import Counts
 from dpci_cli.release.mechanism import Mechanism, rho_slips
-from dpci_cli.release.result import Result
 from dpci_cli.settings import convert, layered
 
 
@@ -60,7 +60,8 @@ def private_interval(
         raise InputError("With public sample sizes every stratum needs rows. Merge strata, or use method='joint-priv'.")
     counts = Counts.of(rows.astype(np.int64), yes.astype(np.int64))
     design = StratifiedDesign(sizes, counts.sample[0] if public else None)
-    return mechanism.estimate(mechanism.measure(counts, design), design, None)
+    result = mechanism.estimate(mechanism.measure(counts, design), design, None)
+    return Result(**vars(result))
 
 
 def _whole(values: ArrayLike, name: str) -> Floats:

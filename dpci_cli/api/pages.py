@@ -15,7 +15,7 @@ def make_report(
 
     `file` is a batch (FILE.toml), a ledger, or the data whose ledger is meant. No data is read, and nothing is spent.
     """
-    from dpci_cli.pages import page
+    from dpci_cli.output.pages import page
 
     given: dict[str, Any] = dict(options)
     return page.make_report(file, output=output, data=data, tell=tell, **given)

@@ -9,8 +9,8 @@ from dpci_cli.api.keywords import PlanOptions, SimulateOptions
 from dpci_cli.api.kinds import Files, Frame
 from dpci_cli.api.results import Plan, Simulation
 from dpci_cli.errors import InputError
+from dpci_cli.output.destination import Destination
 from dpci_cli.reading.inputs import Inputs
-from dpci_cli.report.destination import Destination
 from dpci_cli.settings import convert, flag_of, layered, listed_values
 
 
@@ -21,7 +21,7 @@ def plan(file: Files | None = None, data: Files | None = None, **options: Unpack
     `file` is the survey's path, which is never opened, or a batch file, whose own data `data` stands in for.
     It spends nothing.
     """
-    from dpci_cli.planning.plan_report import plan_report
+    from dpci_cli.output.plans import plan_report
     from dpci_cli.planning.planner import plan_for
 
     given: dict[str, Any] = dict(options)
@@ -44,9 +44,9 @@ def simulate(data: Files | Frame | None = None, **options: Unpack[SimulateOption
 
     `data` is a population with a row for everyone. What comes of one is confidential.
     """
+    from dpci_cli.output.simulations import NOT_PRIVATE, simulation_report
     from dpci_cli.planning.scenario import source_paths
     from dpci_cli.planning.simulation_call import run_simulations
-    from dpci_cli.planning.simulation_report import NOT_PRIVATE, simulation_report
 
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     own: dict[str, Any] = {f"{name}s": _listed(given.pop(name, ()), name) for name in ("rho", "method", "name")}
@@ -65,7 +65,7 @@ def simulate(data: Files | Frame | None = None, **options: Unpack[SimulateOption
     if destination.output:
         destination.show(report)
     if destination.plot:
-        from dpci_cli.planning.plots import simulation_plot
+        from dpci_cli.output.simulation_plot import simulation_plot
 
         simulation_plot(simulations[0], destination.plot)
     return Simulation(report)

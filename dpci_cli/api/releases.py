@@ -6,16 +6,15 @@ from typing import Any, Literal, Unpack, overload
 from dpci_cli.api.boundary import front_door, in_keywords, tell
 from dpci_cli.api.keywords import CompareOptions, InspectOptions, IntervalOptions, PublishOptions
 from dpci_cli.api.kinds import File, Files, Frame
-from dpci_cli.api.results import Batch
-from dpci_cli.confidential.inspection import Inspection, inspect_data
+from dpci_cli.api.results import Batch, Difference, Inspection, Preview, Release
+from dpci_cli.confidential.inspection import inspect_data
 from dpci_cli.defaults import resolve
+from dpci_cli.output.delivery import deliver
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.release.batch import read_batch
-from dpci_cli.release.comparison import Difference, compare_releases
-from dpci_cli.release.path import Operator, deliver
-from dpci_cli.release.preview import Preview
+from dpci_cli.release.comparison import compare_releases
+from dpci_cli.release.path import Operator
 from dpci_cli.release.request import Call
-from dpci_cli.release.result import Release
 from dpci_cli.settings import flag_of, listed_values
 
 Data = Files | Frame
@@ -38,7 +37,9 @@ def interval(data: Data, *, dry_run: bool | None = None, **options: Unpack[Inter
     """
     call = Call.single(_with(dry_run, dict(options)), Inputs.of(data))
     outcome = deliver(call, _OPERATOR, to_stdout=False)
-    return outcome if isinstance(outcome, Preview) else outcome[0]
+    if isinstance(outcome, list):
+        return Release(**vars(outcome[0]))
+    return Preview(**vars(outcome))
 
 
 @overload
@@ -66,7 +67,9 @@ def publish(
     config = flags.pop("config", None)
     call = read_batch(file, flags, config, data)
     outcome = deliver(call, _OPERATOR, to_stdout=False)
-    return outcome if isinstance(outcome, Preview) else Batch(str(call.batch_id), tuple(outcome))
+    if isinstance(outcome, list):
+        return Batch(str(call.batch_id), tuple(Release(**vars(release)) for release in outcome))
+    return Preview(**vars(outcome))
 
 
 @front_door(InspectOptions, lenient=True)
@@ -75,7 +78,7 @@ def inspect(data: Data, **options: Unpack[InspectOptions]) -> Inspection:
     inputs = Inputs.of(data)
     found = inspect_data(resolve(options, inputs.paths), inputs)
     problems, warnings, notes = (list(map(in_keywords, each)) for each in (found.problems, found.warnings, found.notes))
-    return replace(found, problems=problems, warnings=warnings, notes=notes)
+    return replace(Inspection(**vars(found)), problems=problems, warnings=warnings, notes=notes)
 
 
 @front_door(CompareOptions)
@@ -91,7 +94,8 @@ def compare(
         for name in ("groups", "name", "category")
     )
     sources = [first] if second is None else [first, second]
-    return compare_releases(sources, groups, names, bool(options.get("independent")), categories=categories)
+    difference = compare_releases(sources, groups, names, bool(options.get("independent")), categories=categories)
+    return Difference(**vars(difference))
 
 
 def _with(dry_run: bool | None, options: dict[str, Any]) -> dict[str, Any]:

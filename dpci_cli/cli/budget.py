@@ -4,9 +4,9 @@ import typer
 
 from dpci_cli.cli.options import shared_flags
 from dpci_cli.cli.terminal import tell
+from dpci_cli.output.destination import Destination
+from dpci_cli.output.text import Report
 from dpci_cli.privacy.budget import ADD_REMOVE, SUBSTITUTE
-from dpci_cli.report.destination import Destination
-from dpci_cli.report.text import Report
 from dpci_cli.settings import convert, layered
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Set a cap, list spending, or check a ledger.")
@@ -70,9 +70,9 @@ def show(data: Data = None, *, flags: dict[str, Any]) -> None:
       dpci budget show --ledger survey.ledger.json
     """
     from dpci_cli.ledger.accounts import Ledger
+    from dpci_cli.output.ledgers import ledger_report
     from dpci_cli.privacy.budget import resolve_delta
     from dpci_cli.release.budgets import ledger_path
-    from dpci_cli.report.ledgers import ledger_report
 
     path = ledger_path(data, flags)
     settings = layered(convert(flags))

@@ -41,13 +41,15 @@ def compare(
       dpci compare by_sex.json --groups female,male
       dpci compare health.json --groups South/female,South/male --category poor
     """
+    from dpci_cli.output.destination import Destination
+    from dpci_cli.output.differences import difference_report
+    from dpci_cli.output.style import Style
     from dpci_cli.release.comparison import compare_releases
-    from dpci_cli.report.destination import Destination
-    from dpci_cli.report.style import Style
 
     settings = layered(convert(flags))
     style = Style.of(settings)
     destination = Destination.checked(settings.format, settings.output, keep=map(Path, files))
     chosen = [group for listed in groups or [] for group in listed_values(listed, "--groups")]
     values = [value for listed in categories or [] for value in listed_values(listed, "--category")]
-    destination.show(compare_releases(files, chosen, names or [], independent, categories=values).report(style))
+    difference = compare_releases(files, chosen, names or [], independent, categories=values)
+    destination.show(difference_report(difference, style))

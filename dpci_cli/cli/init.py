@@ -37,8 +37,8 @@ def init(
     import shlex
 
     from dpci_cli.confidential.starter import start
-    from dpci_cli.report.destination import Destination
-    from dpci_cli.report.text import Report, Unwrapped
+    from dpci_cli.output.destination import Destination
+    from dpci_cli.output.text import Report, Unwrapped
 
     with progress_bar("Reading") as progress:
         started = start(layered(convert(flags)), Path(data), public_sizes, progress, separate)

@@ -25,10 +25,10 @@ def inspect(data: DataArgument, *, flags: dict[str, Any]) -> None:
       dpci inspect data.csv
       dpci inspect data.csv --outcome "income > 442.12" --missing exclude --by region
     """
-    from dpci_cli.confidential.display import inspection_report
     from dpci_cli.confidential.inspection import inspect_data
+    from dpci_cli.output.destination import Destination
+    from dpci_cli.output.inspections import inspection_report
     from dpci_cli.reading.inputs import Inputs
-    from dpci_cli.report.destination import Destination
 
     inputs = Inputs.of(data)
     # The output named in dpci.toml is a public place, so only a flag can send this to a file.

@@ -67,9 +67,9 @@ def plan(
       dpci plan --sample 5000 --design-effect 2 --weight-ratio 4 --clusters 60 --rho 0.1
       dpci plan --strata data.strata.csv --p 0.1 --rho 0.01 --total-sample 5000
     """
-    from dpci_cli.planning.plan_report import plan_report, remarks
+    from dpci_cli.output.destination import Destination
+    from dpci_cli.output.plans import plan_report, remarks
     from dpci_cli.planning.planner import plan_for
-    from dpci_cli.report.destination import Destination
 
     # Only the flags say where a plan goes: an `output` in dpci.toml is that of a release.
     shown = layered(convert({name: flags.pop(name, None) for name in ("format", "output")}))

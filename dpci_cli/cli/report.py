@@ -30,7 +30,7 @@ def report(
       dpci report releases.toml --output proposal.html
       dpci report --ledger survey.ledger.json --output record.html
     """
-    from dpci_cli.pages.page import make_report
+    from dpci_cli.output.pages.page import make_report
 
     if output is None and sys.stdout and sys.stdout.isatty():
         raise InputError("A terminal cannot show a page. Name a file: --output FILE.html")

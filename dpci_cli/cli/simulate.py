@@ -47,11 +47,11 @@ def simulate(
       dpci simulate census.csv --stratum state --total-sample 5000 --outcome poor --rho 0.1
       dpci simulate census.csv --cluster village --clusters 60 --outcome poor --rho 0.1
     """
+    from dpci_cli.output.destination import Destination
+    from dpci_cli.output.simulations import NOT_PRIVATE, simulation_report
     from dpci_cli.planning.scenario import source_paths
     from dpci_cli.planning.simulation_call import run_simulations
-    from dpci_cli.planning.simulation_report import NOT_PRIVATE, simulation_report
     from dpci_cli.reading.inputs import Inputs
-    from dpci_cli.report.destination import Destination
 
     settings, inputs = layered(convert(flags)), Inputs.of(data) if data else None
     keep = [*(inputs.paths if inputs else ()), *source_paths(settings, design)]
@@ -74,6 +74,6 @@ def simulate(
         tell(NOT_PRIVATE)
     destination.show(simulation_report(simulations))
     if destination.plot:
-        from dpci_cli.planning.plots import simulation_plot
+        from dpci_cli.output.simulation_plot import simulation_plot
 
         simulation_plot(simulations[0], destination.plot)

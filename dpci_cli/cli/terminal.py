@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, TextIO
 
-from dpci_cli.report.text import printable
+from dpci_cli.safe_text import printable
 
 if TYPE_CHECKING:
     from dpci_cli.release.request import Call
@@ -24,11 +24,13 @@ def tell(message: str, prefix: str = "note") -> None:
 
 def deliver(call: "Call") -> None:
     """Make a call's releases with the terminal as its operator."""
-    from dpci_cli.release import path
+    from dpci_cli.output import delivery
+    from dpci_cli.release.path import Operator
 
     on_stdin = any(str(each) in ("-", "/dev/stdin") for each in call.inputs.paths)
     with progress_bar("Counting") as progress:
-        path.deliver(call, path.Operator(tell, progress, warn, lambda text: confirm(text, on_stdin)), to_stdout=True)
+        operator = Operator(tell, progress, warn, lambda text: confirm(text, on_stdin))
+        delivery.deliver(call, operator, to_stdout=True)
 
 
 def warn(message: str) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from dpci_cli.arrays import Floats
+from dpci_cli.arrays import Floats, finite
 from dpci_cli.confidential.trimming import trimming
 from dpci_cli.counting.count import Counted
 from dpci_cli.designs.weighted import WeightedDesign
@@ -13,7 +13,6 @@ from dpci_cli.ordinary.stratified import ordinary_strata, ordinary_stratified
 from dpci_cli.ordinary.weighted import ordinary_weighted
 from dpci_cli.privacy.design import StratifiedDesign
 from dpci_cli.privacy.sums import Counts, UnroundedSums
-from dpci_cli.report.text import finite
 from dpci_cli.settings import Settings
 from dpci_cli.survey.method import statistic_of
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from dpci_cli.confidential.display import inspection_report
 from dpci_cli.confidential.profile import Profile, ProfileJob
 from dpci_cli.counting import count as counting
 from dpci_cli.counting.checks import uneven_weights
@@ -15,14 +14,13 @@ from dpci_cli.counting.tally import Job, Listed, Tally, TallyJob, columns_in
 from dpci_cli.errors import InputError
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.release import slips as release_slips
-from dpci_cli.report.notebook import Shown, View, figures
 from dpci_cli.settings import Settings
 from dpci_cli.survey.method import method_of
 from dpci_cli.survey.question import Question
 
 
 @dataclass(frozen=True, repr=False)
-class Inspection(Shown):
+class Inspection:
     """The estimate is None if a problem, other than a typing slip, stands in its way."""
 
     estimate: float | None = None
@@ -49,15 +47,6 @@ class Inspection(Shown):
     df: float | None = None
     clusters: int | None = None
     trimming: list[dict[str, Any]] | None = None
-
-    def _summary(self) -> str:
-        top = f"{len(self.categories)} categories" if self.categories else None
-        counts = f"{len(self.problems)} problem(s), {len(self.warnings)} warning(s)"
-        return f"CONFIDENTIAL, {top or figures(vars(self), self.confidence, self.statistic)}, {counts}"
-
-    def _view(self) -> View:
-        report = inspection_report(vars(self))
-        return View(report.records, [*report.blocks, *self.problems, *self.warnings, *self.notes])
 
 
 def inspect_data(settings: Settings, inputs: Inputs, progress: Progress | None = None) -> Inspection:

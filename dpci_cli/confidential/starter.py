@@ -18,7 +18,7 @@ from dpci_cli.files import check_writable
 from dpci_cli.ledger.content import Content
 from dpci_cli.paths import relative, sidecar
 from dpci_cli.reading.inputs import Inputs
-from dpci_cli.report.text import printable, runs_as_formula
+from dpci_cli.safe_text import printable, runs_as_formula
 from dpci_cli.settings import CONFIG_NAME, CONFIG_VERSION, READING, Settings
 from dpci_cli.survey.method import method_of
 from dpci_cli.survey.question import reading

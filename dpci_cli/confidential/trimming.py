@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dpci_cli.arrays import Floats
+from dpci_cli.arrays import Floats, finite
 from dpci_cli.counting.count import Counted
 from dpci_cli.counting.weighted_sums import TalliedWeights
 from dpci_cli.designs.clusters import Clusters
@@ -18,7 +18,6 @@ from dpci_cli.planning.seeded_noise import SeededNoise
 from dpci_cli.privacy.budget import resolve_rho
 from dpci_cli.privacy.contribution import GRID
 from dpci_cli.privacy.sums import WeightSums
-from dpci_cli.report.text import finite
 from dpci_cli.settings import Settings
 from dpci_cli.statistics.base import Statistic
 from dpci_cli.survey.method import statistic_of

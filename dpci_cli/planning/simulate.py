@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dpci_cli.arrays import Floats, Ints
+from dpci_cli.arrays import Floats, Ints, finite
 from dpci_cli.counting.scan import Progress
 from dpci_cli.errors import InputError
 from dpci_cli.inference.intervals import Intervals, z_value
@@ -23,7 +23,6 @@ from dpci_cli.planning.targets import Layout, Targets
 from dpci_cli.planning.weighted_samples import WeightedScenario
 from dpci_cli.privacy.design import Design, StratifiedDesign
 from dpci_cli.privacy.sums import Counts, Sums
-from dpci_cli.report.text import finite
 from dpci_cli.statistics.base import Statistic
 from dpci_cli.statistics.proportion import Proportion
 

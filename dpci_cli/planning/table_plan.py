@@ -12,7 +12,7 @@ from dpci_cli.privacy.budget import weakness
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.reading.values import read_value
 from dpci_cli.release.mechanism import Mechanism
-from dpci_cli.report.questions import in_one_condition
+from dpci_cli.release.question_words import in_one_condition
 from dpci_cli.settings import Settings
 from dpci_cli.survey.question import Question
 from dpci_cli.survey.strata import CLUSTERS

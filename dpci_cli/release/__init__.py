@@ -1,1 +1,1 @@
-"""The path of a release, from its request to its delivery. Start at path.py."""
+"""The path of a release, from its request to its entry in the ledger. Start at path.py."""

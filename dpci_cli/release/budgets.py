@@ -5,7 +5,7 @@ import logging
 import os
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -16,12 +16,10 @@ from dpci_cli.ledger.accounts import Ledger, set_cap
 from dpci_cli.ledger.choice import Claim, capped, claims_by_content, claims_on, new_ledger, refuse_several
 from dpci_cli.ledger.content import Content
 from dpci_cli.ledger.nearby import is_ledger, names_in, of_other_periods, same_series, stem_of
+from dpci_cli.ledger.standing import promise, standing
 from dpci_cli.paths import folder_of, same_path, sidecar, unpacked
 from dpci_cli.privacy.budget import ADD_REMOVE, SUBSTITUTE, epsilon_at, resolve_delta, resolve_rho
-from dpci_cli.report.ledgers import promise, standing
-from dpci_cli.report.notebook import Shown, View
-from dpci_cli.report.questions import entry_in_words
-from dpci_cli.report.text import Grid
+from dpci_cli.release.question_words import entry_in_words
 from dpci_cli.settings import CONFIG_NAME, convert
 
 Named = str | os.PathLike[str] | None
@@ -41,8 +39,8 @@ class Spending:
     cost: Fraction
 
 
-@dataclass(frozen=True, repr=False)
-class Budget(Shown):
+@dataclass(frozen=True)
+class Budget:
     """How a ledger stands. With waves, `remaining` is for the latest wave."""
 
     ledger: Path
@@ -60,19 +58,6 @@ class Budget(Shown):
     @property
     def epsilon(self) -> float:
         return epsilon_at(self.borne, self.delta)
-
-    def _summary(self) -> str:
-        left = "no cap" if self.cap is None else f"{float(self.remaining or 0):.6g} left of {float(self.cap):.6g}"
-        return f"{self.ledger}, rho {float(self.spent):.6g} spent, {left}"
-
-    def _view(self) -> View:
-        records = [vars(each) | {"cost": float(each.cost)} for each in self.releases]
-        rows = [[each.release_id, each.released_at, each.question, f"{float(each.cost):.6g}"] for each in self.releases]
-        grid = Grid(["release", "time", "question", "cost"], rows, frozenset({0, 1, 2}))
-        blocks: list[str | Grid] = [f"{self.ledger}: {self.summary}"]
-        if rows:
-            blocks.append(grid)
-        return View(records, blocks, [each.name for each in fields(Spending)])
 
 
 @dataclass(frozen=True)

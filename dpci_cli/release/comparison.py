@@ -2,33 +2,26 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from dpci_cli.arrays import finite
 from dpci_cli.errors import InputError
 from dpci_cli.inference.difference import difference
 from dpci_cli.inference.intervals import Intervals, z_value
 from dpci_cli.methods import find_method
-from dpci_cli.release import sides
-from dpci_cli.release.display import reasons, trimming_columns, trimming_note
+from dpci_cli.release import saved
 from dpci_cli.release.result import Interval, Release, Row
-from dpci_cli.report.notebook import Shown, View, figures
-from dpci_cli.report.style import NUMBERS, PLAIN, Style
-from dpci_cli.report.text import SCHEMA, Grid, Report, finite, percent
+from dpci_cli.release.schema import NUMBERS
+from dpci_cli.release.trimming_notes import trimming_columns, trimming_note
 
-_ASSUMED = {
-    "design": "These groups share no person and no noise, so their errors are combined as independent.",
-    "independent": "The two samples are taken as independent, as --independent says.",
-    "any": "The two errors are added, which holds under any correlation.",
-}
-_UNITS = {"people": "Figures are numbers of people.", "percent": "The difference is in percentage points."}
 NOT_PROVED = "The coverage of an --exact interval is proved, but that of this difference is not."
 
 
-@dataclass(frozen=True, repr=False)
-class Difference(Shown):
+@dataclass(frozen=True)
+class Difference:
     """The first estimate minus the second. `correlation` is design, independent or any."""
 
     estimate: float | None
@@ -42,49 +35,9 @@ class Difference(Shown):
     statistic: str = "proportion"
     warnings: tuple[str, ...] = ()
 
-    def _summary(self) -> str:
-        sides = f"{self.first['label']} minus {self.second['label']}"
-        return f"{sides}, {figures(vars(self), self.confidence, self.statistic)}"
-
-    def _view(self) -> View:
-        return View.of(self.report())
-
-    def report(self, style: Style = PLAIN) -> Report:
-        total, level = self.statistic == "total", percent(self.confidence)
-        flags = list(dict.fromkeys([*self.first["flags"], *self.second["flags"]]))
-        rows = [self.first, self.second, asdict(self) | {"label": "difference", "flags": flags}]
-        first, second, result = (
-            style.numbers(row, total) | ({"suppressed": reasons(row["flags"])} if style.hides(row) else {})
-            for row in rows
-        )
-        document = {"schema": SCHEMA, **style.mark(total), **asdict(self), **result}
-        document |= {"first": self.first | first, "second": self.second | second}
-        record = {
-            "first": self.first["label"],
-            "second": self.second["label"],
-            **{name: document[name] for name in (*NUMBERS, "confidence", "correlation", "statistic")},
-            "unit": style.unit(total),
-            "suppressed": result.get("suppressed", ""),
-            "warnings": " ".join(self.warnings),
-        }
-        places = style.places((row["se"] for row in rows), total)
-        estimate = "estimate" + " (%)" * (style.unit(total) == "percent")
-        grid = Grid(
-            ["", estimate, "se", f"{level} lower", f"{level} upper"],
-            [[row["label"], *style.cells(row, total, places)] for row in rows],
-            sheet="Difference",
-        )
-        verdict = "is suppressed, since it rests" if style.suppress else "rests"
-        notes = [
-            " ".join(filter(None, [_UNITS.get(style.unit(total)), _ASSUMED[self.correlation], "No budget was spent."])),
-            *[f"The difference {verdict} on an estimate too uncertain to publish ({reasons(flags)})."] * bool(flags),
-            *self.warnings,
-        ]
-        return Report(document, [record], [grid, *notes])
-
 
 def compare_releases(
-    sources: Sequence[sides.Source],
+    sources: Sequence[saved.Source],
     groups: Sequence[str] = (),
     names: Sequence[str] = (),
     independent: bool = False,
@@ -99,20 +52,20 @@ def compare_releases(
     ):
         if len(items) > 2:
             raise InputError(f"A difference has two sides. Give at most two {what}.")
-    first, second = releases = sides.load(sources, names)
+    first, second = releases = saved.load(sources, names)
     _check_alike(first, second)
     same = first == second
     if same and not groups and len(first.groups or ()) == 2 and len(set(categories)) < 2:
         groups = [part.label for part in first.groups or ()]
     rows = [
-        sides.choose(releases[side], groups[side] if groups else None, categories[side] if categories else None)
+        saved.choose(releases[side], groups[side] if groups else None, categories[side] if categories else None)
         for side in (0, -1)
     ]
     if same and rows[0] == rows[1]:
         raise InputError(
             "Both sides are the same estimate. Give a second release, "
             f"{'two categories with --category A,B, ' * bool(first.categories)}or two groups with --groups A,B. "
-            f"This one has: {sides.labels(first)}."
+            f"This one has: {saved.labels(first)}."
         )
 
     correlation = "independent" if independent else "any"
@@ -177,7 +130,7 @@ def _tie(release: Release, first: Row, second: Row) -> str | None:
 
 
 def _described(release: Release, row: Row, same: bool) -> dict[str, Any]:
-    label = sides.label(release, row.level, row.part) + ("" if row.category is None else f", {row.category}")
+    label = saved.label(release, row.level, row.part) + ("" if row.category is None else f", {row.category}")
     return {
         "release_id": release.release_id,
         "label": label if same else f"{release.release_id}: {label}",

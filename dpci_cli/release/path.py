@@ -1,8 +1,7 @@
-"""The path of a release: check the ledger, count, measure, estimate, record. Only then is it shown."""
+"""The path of a release: check the ledger, count, measure, estimate, record. It shows nothing."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 from dpci_cli.conditions.syntax import spell
 from dpci_cli.counting import count as counting
@@ -10,7 +9,7 @@ from dpci_cli.counting.checks import uneven_weights
 from dpci_cli.counting.count import Counted
 from dpci_cli.counting.jobs import open_data, run_jobs, tally_job, weight_jobs
 from dpci_cli.counting.scan import Progress
-from dpci_cli.errors import DpciError, InputError
+from dpci_cli.errors import InputError
 from dpci_cli.files import sync_folder
 from dpci_cli.ledger import file as ledger_file
 from dpci_cli.ledger.accounts import Charge, Ledger, now, release_entry
@@ -18,12 +17,10 @@ from dpci_cli.ledger.content import Content
 from dpci_cli.privacy.budget import spell_rho
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.release import slips
-from dpci_cli.release.display import destination_of, show
-from dpci_cli.release.preview import Planned, Preview, preview_report
+from dpci_cli.release.preview import Planned, Preview
+from dpci_cli.release.question_words import question_in_words
 from dpci_cli.release.request import Call, Request
 from dpci_cli.release.result import Release
-from dpci_cli.report.destination import Destination
-from dpci_cli.report.questions import question_in_words
 
 
 @dataclass(frozen=True)
@@ -46,29 +43,7 @@ class Operator:
     confirm: Callable[[str], bool] | None = None  # None if nobody is there to answer
 
 
-def deliver(call: Call, operator: Operator, to_stdout: bool) -> Preview | list[Release]:
-    settings = call.settings
-    tables = [request.question.table_path for request in call.requests if request.question.table_path]
-    keep = [*call.inputs.paths, *tables, call.ledger, Path(f"{call.ledger}.lock")]
-    destination = destination_of(settings, keep)
-    if settings.dry_run:
-        found = _preview(call, operator)
-        if to_stdout:  # never to --output, where it could replace a real release
-            Destination.aside(settings.format).show(preview_report(found))
-        return found
-
-    releases = _release(call, operator)
-    try:
-        show(releases, settings, destination, bool(call.batch_id), to_stdout)
-    except OSError as error:
-        raise DpciError(
-            f"The release is in the ledger, but writing it out failed: {error.strerror}. "
-            f"Run again with --release-id {call.batch_id or releases[0].release_id} to get it at no cost."
-        ) from None
-    return releases
-
-
-def _release(call: Call, operator: Operator) -> list[Release]:
+def make_releases(call: Call, operator: Operator) -> list[Release]:
     """Make all of the releases or none. Those that the ledger already holds are returned as stored."""
     ledger, fresh = _open_ledger(call)
     made: dict[str, Release] = {}
@@ -104,7 +79,7 @@ def _release(call: Call, operator: Operator) -> list[Release]:
     return releases
 
 
-def _preview(call: Call, operator: Operator) -> Preview:
+def preview(call: Call, operator: Operator) -> Preview:
     """Every check of a release, with no noise drawn and nothing written."""
     ledger, fresh = _open_ledger(call)
     ready = _prepare(call, fresh, ledger, replace(operator, confirm=None))

@@ -3,12 +3,10 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from dpci_cli.errors import InputError
-from dpci_cli.report.notebook import Shown, View, figures
-from dpci_cli.report.style import PRESENTATION
-from dpci_cli.report.text import SCHEMA
+from dpci_cli.release.schema import PRESENTATION, SCHEMA
 from dpci_cli.survey.domains import EVERYONE, LISTED
 
 ALL = "(all)"  # in a margin, the group of a way that is summed over
@@ -59,8 +57,8 @@ class Row(NamedTuple):
     interval: Interval
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Result(Shown, Interval):
+@dataclass(frozen=True, kw_only=True)
+class Result(Interval):
     """What a method gives: the overall interval, and those of any groups and strata."""
 
     method: str
@@ -106,19 +104,8 @@ class Result(Shown, Interval):
             rows += [] if whole.categories else [Row(level, part, None, whole)]
         return rows
 
-    def _summary(self) -> str:
-        counts = [f"{len(parts):,} {name}" for name in ("categories", *_LEVELS) if (parts := getattr(self, name))]
-        top = [] if self.categories else [figures(vars(self), self.confidence, self.statistic)]
-        trimming = [f"weights trimmed at {self.max_weight:.12g}"] if self.trim_weights else []
-        return ", ".join([*top, *counts, f"rho {self.rho:.4g}", *trimming, *self.flags])
 
-    def _view(self) -> View:
-        from dpci_cli.release.views import result_view
-
-        return result_view(self)
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True)
 class Release(Result):
     release_id: str
     released_at: str
@@ -138,14 +125,11 @@ class Release(Result):
     def label(self) -> str:
         return LISTED if self.partial else "overall"
 
-    def _summary(self) -> str:
-        return f"{self.release_id}, {super()._summary()}"
-
     def to_dict(self) -> dict[str, Any]:
         return {"schema": SCHEMA, **_document(self, _ORDER)}
 
     @classmethod
-    def from_dict(cls, document: Any, origin: str) -> "Release":
+    def from_dict(cls, document: Any, origin: str) -> Self:
         if isinstance(document, dict) and isinstance(document.get("schema"), int) and document["schema"] > SCHEMA:
             raise InputError(f"{origin} has schema {document['schema']}; this dpci reads {SCHEMA}. Upgrade dpci.")
         if isinstance(document, dict) and PRESENTATION in document:

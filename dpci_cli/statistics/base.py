@@ -9,7 +9,7 @@ A statistic never sees the data, and states no sensitivity: privacy/ works that 
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
@@ -17,18 +17,10 @@ from dpci_cli.arrays import Floats, Ints
 from dpci_cli.inference.intervals import Intervals
 from dpci_cli.inference.reliability import Flags
 from dpci_cli.inference.weighted_totals import Declared, SamplingError, Totals
+from dpci_cli.statistics.units import Units
 
 LEFT_OUT = -1  # in place of an outcome, for a row that counts in no estimate
 YES, NO = 0, 1  # the outcomes of a yes/no question
-
-
-class Units(NamedTuple):
-    """What a statistic's figures are, for whoever shows them."""
-
-    name: str  # as in the column `unit` of a CSV
-    heading: str  # as a title starts
-    noun: str  # as in "the share with diabetes"
-    is_share: bool  # from 0 to 1, and so fit to be shown in percent
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,13 @@ from dpci_cli.inference.sampling_variance import simple_share
 from dpci_cli.inference.shares import shares
 from dpci_cli.inference.weighted_limits import share_limits
 from dpci_cli.inference.weighted_totals import Declared, SamplingError, Totals, summed
-from dpci_cli.statistics.base import Statistic, Units, constant
+from dpci_cli.statistics.base import Statistic, constant
+from dpci_cli.statistics.units import SHARE
 
 
 class Proportion(Statistic):
     name = "proportion"
-    units = Units("proportion", "Proportion", "share", is_share=True)
+    units = SHARE
     is_ratio = True
 
     def value(self, own: Floats, size: Floats) -> Floats:

@@ -9,12 +9,13 @@ from dpci_cli.inference.reliability import Flags, total_flags
 from dpci_cli.inference.sampling_variance import simple_total
 from dpci_cli.inference.weighted_limits import total_limits
 from dpci_cli.inference.weighted_totals import Declared, SamplingError, Totals
-from dpci_cli.statistics.base import Statistic, Units, constant
+from dpci_cli.statistics.base import Statistic, constant
+from dpci_cli.statistics.units import PEOPLE
 
 
 class Total(Statistic):
     name = "total"
-    units = Units("people", "Number of people", "number", is_share=False)
+    units = PEOPLE
     is_ratio = False
 
     def value(self, own: Floats, size: Floats) -> Floats:

@@ -43,6 +43,7 @@ def test_mypy_rejects_slips_and_accepts_the_rest():
     write("use.py", PROGRAM)
     # To be quick, it reads only the modules that declare the functions.
     followed = "dpci_cli,dpci_cli.api,dpci_cli.api.*,dpci_cli.release.result,dpci_cli.release.preview"
+    followed += ",dpci_cli.output.notebook"
     write("mypy.ini", f"[mypy]\nfollow_imports = skip\n[mypy-{followed}]\nfollow_imports = silent\n")
     command = [sys.executable, "-m", "mypy", "--no-site-packages", "--cache-dir", os.devnull, "use.py"]
     done = subprocess.run(command, env=os.environ | {"MYPYPATH": str(ROOT)}, capture_output=True, text=True)

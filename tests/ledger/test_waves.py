@@ -17,7 +17,7 @@ import dpci_cli
 from dpci_cli.errors import InputError
 from dpci_cli.ledger.waves import Waves
 from dpci_cli.release.budgets import init_budget, show_budget, verify_budget
-from dpci_cli.report.questions import question_in_words
+from dpci_cli.release.question_words import question_in_words
 from tests.helpers import ROOT, write
 from tests.ledger.surveys import other_data
 

@@ -3,9 +3,11 @@
 from fractions import Fraction
 
 from dpci_cli.ledger.accounts import Ledger
+from dpci_cli.ledger.standing import promise, standing
+from dpci_cli.output.text import Grid, Report
 from dpci_cli.privacy.budget import SUBSTITUTE, epsilon_at, spell_rho, weakness
-from dpci_cli.report.questions import MOST_NAMED, entry_in_words
-from dpci_cli.report.text import SCHEMA, Grid, Report
+from dpci_cli.release.question_words import MOST_NAMED, entry_in_words
+from dpci_cli.release.schema import SCHEMA
 
 MOST_RELEASES = 50
 WEIGHTS_TAKEN_AS_GIVEN = (
@@ -85,14 +87,6 @@ def ledger_report(ledger: Ledger, delta: float) -> Report:
     return Report(document, releases, blocks, columns)
 
 
-def promise(waves: int) -> str:
-    span = "one wave" if waves == 1 else f"{waves} consecutive waves"
-    return (
-        f"That rests on the operator's promise, which dpci cannot check, that nobody's time in the survey spans more "
-        f"than {span}."
-    )
-
-
 def guarantee(
     neighbours: str, rho: float, epsilon: float, delta: float, weighted: bool = False, waves: int | None = None
 ) -> str:
@@ -111,22 +105,3 @@ def guarantee(
         else "any one person's answers, and whether they are in the sample at all,"
     )
     return f"This protects {protected} with {amount}.{caveat}"
-
-
-def standing(ledger: Ledger) -> str:
-    spent = f"Spent rho {spell_rho(ledger.spent)} on {len(ledger.releases):,} release(s)."
-    if ledger.cap is None:
-        return f"{spent} This ledger has no cap: set one with `dpci budget init`."
-    if waves := ledger.waves:
-        text = f"{spent} The cap is {spell_rho(ledger.cap)} for any {waves.length} consecutive wave(s)."
-        if waves.used:
-            now, then = (spell_rho(ledger.remaining_in(waves.latest + step) or 0) for step in (0, 1))
-            text += (
-                f" The fullest such window holds {spell_rho(waves.peak)}. "
-                f"Wave {waves.latest} has {now} left, and wave {waves.latest + 1} has {then}."
-            )
-        if waves.unnumbered:
-            reach = "" if waves.earlier_wave is None else f" that starts by wave {waves.earlier_wave}"
-            text += f" The {spell_rho(waves.unnumbered)} spent before waves began counts in every window{reach}."
-        return text
-    return f"{spent} The cap is {spell_rho(ledger.cap)}, so {spell_rho(ledger.remaining or 0)} is left."

@@ -6,12 +6,12 @@ from typing import Any
 
 from dpci_cli.ledger.accounts import Ledger
 from dpci_cli.ledger.waves import Waves
-from dpci_cli.pages import tables
-from dpci_cli.pages.charts import Axis, Chart, Line, Point, staircase
-from dpci_cli.pages.guarantee import Guarantee
-from dpci_cli.release.display import design_note
+from dpci_cli.output.pages import tables
+from dpci_cli.output.pages.charts import Axis, Chart, Line, Point, staircase
+from dpci_cli.output.pages.guarantee import Guarantee
+from dpci_cli.output.releases import design_note
+from dpci_cli.release.question_words import MOST_NAMED, entry_in_words
 from dpci_cli.release.result import Release
-from dpci_cli.report.questions import MOST_NAMED, entry_in_words
 
 MOST_PLOTTED = 2000  # rows. A browser is slow to lay out many more plots
 MOST_DOTS, MOST_WAVES = 60, 1000

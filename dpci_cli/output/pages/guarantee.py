@@ -8,7 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from dpci_cli.pages.charts import Axis, Chart, Line
+from dpci_cli.output.pages.charts import Axis, Chart, Line
 from dpci_cli.privacy.attack import best_guess, most_power
 from dpci_cli.privacy.budget import ADD_REMOVE, epsilon_at, weakness
 

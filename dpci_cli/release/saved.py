@@ -1,4 +1,4 @@
-"""The two sides of a comparison: reading a saved release, and finding one estimate in it."""
+"""Reading a saved release, and finding one estimate in it."""
 
 import json
 import os
@@ -48,7 +48,7 @@ def _read(source: Source) -> Any:
 
 def _release(document: Any, origin: str, name: str | None) -> Release:
     if isinstance(document, Release):
-        return document
+        return Release(**vars(document))  # of one class, so that it equals its own file
     if isinstance(document, dict) and isinstance(document.get("releases"), list):
         batch = {each.name: each for each in (Release.from_dict(item, origin) for item in document["releases"])}
         if name not in batch:

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 from rich.cells import cell_len
 
-from dpci_cli.report.text import Grid, Report
+from dpci_cli.output.text import Grid, Report
 
 LABELS = st.lists(st.text("ab東-", min_size=1, max_size=45), max_size=4).map(" ".join)
 

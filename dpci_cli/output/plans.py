@@ -2,10 +2,11 @@
 
 from typing import Any
 
+from dpci_cli.output.fields import grid_of
+from dpci_cli.output.text import Grid, Report, percent
 from dpci_cli.planning.forecast import RISK
 from dpci_cli.privacy.budget import weakness
-from dpci_cli.report.fields import grid_of
-from dpci_cli.report.text import SCHEMA, Grid, Report, percent
+from dpci_cli.release.schema import SCHEMA
 
 _SUMMARY = {
     "name": ("release", ""),

@@ -4,16 +4,13 @@ import csv
 import io
 import json
 import math
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-SCHEMA = 1  # of every JSON document
+from dpci_cli.safe_text import printable, runs_as_formula
+
 CREATOR = "dpci"  # of every workbook
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
-_FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
-_NUMBER = re.compile(r"-?\d+(\.\d+)?")
 
 
 class Figure(str):
@@ -59,7 +56,7 @@ class Report:
         return text.encode(errors="backslashreplace")
 
     def _workbook(self) -> bytes:
-        from dpci_cli.report.workbook import Table, workbook
+        from dpci_cli.output.workbook import Table, workbook
 
         tables: list[Table] = [
             (each.sheet, [each.headers, *each.rows]) for each in self.blocks if isinstance(each, Grid) and each.sheet
@@ -67,11 +64,6 @@ class Report:
         tables = tables or [("Results", _rows(self.records, self.columns))]
         safe = [(printable(name), [list(map(_stored, row)) for row in rows]) for name, rows in tables]
         return workbook(safe, [printable(each) for each in self.blocks if isinstance(each, str)], CREATOR)
-
-
-def printable(text: str) -> str:
-    """Text with anything that a terminal would obey spelled out."""
-    return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
 def percent(level: float) -> str:
@@ -88,12 +80,8 @@ def fixed(value: float | None, places: int) -> str:
     return "-" if value is None else f"{value:,.{places}f}"
 
 
-def finite(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
-
-
 def _block(block: str | Grid, as_markdown: bool) -> str:
-    from dpci_cli.report import layout, markdown
+    from dpci_cli.output import layout, markdown
 
     if isinstance(block, str):
         text = printable(block)
@@ -125,7 +113,3 @@ def _inert(cell: object) -> object:
     if not isinstance(cell, str):
         return str(cell).lower() if isinstance(cell, bool) else cell
     return ("'" if runs_as_formula(cell) else "") + printable(cell)
-
-
-def runs_as_formula(text: str) -> bool:
-    return bool(_FORMULA.match(text)) and not _NUMBER.fullmatch(text)

@@ -3,8 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from dpci_cli.report.style import NUMBERS, PLAIN
-from dpci_cli.report.text import Grid, Report, percent, printable
+from dpci_cli.output.style import PLAIN
+from dpci_cli.output.text import Grid, Report, percent
+from dpci_cli.release.schema import NUMBERS
+from dpci_cli.safe_text import printable
 
 if TYPE_CHECKING:
     import pandas as pd

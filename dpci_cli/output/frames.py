@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 
-from dpci_cli.release.display import batch_report, release_report, trimming_columns
+from dpci_cli.output.notebook import View
+from dpci_cli.output.releases import batch_report, release_report
+from dpci_cli.output.text import Grid, percent
 from dpci_cli.release.result import Release, Result
-from dpci_cli.report.notebook import View
-from dpci_cli.report.style import NUMBERS
-from dpci_cli.report.text import Grid, percent
+from dpci_cli.release.schema import NUMBERS
+from dpci_cli.release.trimming_notes import trimming_columns
 
 _TRIMMING = ("trim_weights", "max_weight")
 _BEFORE, _AFTER = ("name", "level"), ("stratum", "category", *NUMBERS, "flags", *_TRIMMING)

@@ -13,16 +13,18 @@ from dpci_cli.errors import InputError
 from dpci_cli.files import is_device, write_file
 from dpci_cli.inference.reliability import FLAGS
 from dpci_cli.ledger.accounts import Ledger
-from dpci_cli.pages import guarantee
-from dpci_cli.pages.proposal import proposal_of
-from dpci_cli.pages.record import record_of
+from dpci_cli.ledger.standing import promise
+from dpci_cli.output import ledgers
+from dpci_cli.output.destination import Destination
+from dpci_cli.output.pages import guarantee
+from dpci_cli.output.pages.proposal import proposal_of
+from dpci_cli.output.pages.record import record_of
+from dpci_cli.output.text import percent
 from dpci_cli.planning.batch_plan import plan_batch
 from dpci_cli.privacy.budget import ADD_REMOVE, SUBSTITUTE, resolve_delta
 from dpci_cli.release.batch import read_batch
 from dpci_cli.release.budgets import Named, ledger_path
-from dpci_cli.report import ledgers
-from dpci_cli.report.destination import Destination
-from dpci_cli.report.text import percent, printable
+from dpci_cli.safe_text import printable
 from dpci_cli.settings import flag_of
 
 if TYPE_CHECKING:
@@ -93,7 +95,7 @@ def _environment() -> "Environment":
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
     environment = Environment(
-        loader=PackageLoader("dpci_cli.pages"),
+        loader=PackageLoader("dpci_cli.output.pages"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -112,7 +114,7 @@ def _environment() -> "Environment":
         "ADD_REMOVE": ADD_REMOVE,
         "SUBSTITUTE": SUBSTITUTE,
         "WEIGHTS_TAKEN_AS_GIVEN": ledgers.WEIGHTS_TAKEN_AS_GIVEN,
-        "promise": ledgers.promise,
+        "promise": promise,
     }
     return environment
 

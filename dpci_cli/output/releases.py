@@ -1,18 +1,17 @@
 """How releases are shown."""
 
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import Any
 
 from dpci_cli.inference.reliability import FLAGS
+from dpci_cli.output.ledgers import WEIGHTS_TAKEN_AS_GIVEN, guarantee
+from dpci_cli.output.style import PLAIN, Style
+from dpci_cli.output.text import Grid, Report, percent
 from dpci_cli.privacy.budget import weakness
-from dpci_cli.release.result import ALL, Release, Result, Row
-from dpci_cli.report.destination import Destination
-from dpci_cli.report.ledgers import WEIGHTS_TAKEN_AS_GIVEN, guarantee
-from dpci_cli.report.questions import in_one_condition
-from dpci_cli.report.style import PLAIN, Style
-from dpci_cli.report.text import SCHEMA, Grid, Report, percent
-from dpci_cli.settings import Settings
+from dpci_cli.release.question_words import in_one_condition
+from dpci_cli.release.result import ALL, Release, Row
+from dpci_cli.release.schema import SCHEMA
+from dpci_cli.release.trimming_notes import trimming_columns, trimming_note
 from dpci_cli.survey.domains import EVERYONE, LISTED
 
 _SHARED = ("release_id", "name", "method", "neighbours", "rho", "epsilon", "delta", "confidence", "outcome")
@@ -22,22 +21,6 @@ _VARIANCES = {
     "weights": "comes from the weights alone, as if there were no clusters",
     "design-effect": "comes from a declared design effect",
 }
-
-
-def destination_of(settings: Settings, keep: Sequence[Path]) -> Destination:
-    """Every check of the output that can be made before anything is spent."""
-    Style.of(settings)
-    return Destination.checked(settings.format, settings.output, settings.plot, keep)
-
-
-def show(releases: Sequence[Release], settings: Settings, to: Destination, batch: bool, to_stdout: bool) -> None:
-    style = Style.of(settings)
-    if to_stdout or to.output:
-        to.show(batch_report(releases, style) if batch else release_report(releases[0], style))
-    if to.plot:
-        from dpci_cli.release.plot import forest_plot
-
-        forest_plot(releases, to.plot, style)
 
 
 def release_report(release: Release, style: Style = PLAIN) -> Report:
@@ -118,20 +101,6 @@ def design_note(release: Release) -> str:
     if release.trim_weights:
         return f"{note} {trimming_note(release)}"
     return f"{note} The bound on a weight is {release.max_weight:,.12g}." if release.max_weight else note
-
-
-def trimming_note(release: Release) -> str:
-    """It states the setting. Whether any weight was above the bound is confidential."""
-    effect = "makes a total too low" if release.statistic == "total" else "may bias the estimates"
-    return (
-        f"Any weight above {release.max_weight:,.12g} was trimmed to that bound, which {effect}. "
-        "The limits do not allow for it."
-    )
-
-
-def trimming_columns(release: Result) -> dict[str, object]:
-    """Columns that only a release with trimming has, so that any other is shown as it always was."""
-    return {"trim_weights": True, "max_weight": release.max_weight} if release.trim_weights else {}
 
 
 def _design_notes(releases: Sequence[Release]) -> list[str]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from dpci_cli.errors import InputError, import_extra
 from dpci_cli.files import check_writable, is_device, same_place, write_file
-from dpci_cli.report.text import CREATOR, Report
+from dpci_cli.output.text import CREATOR, Report
 
 _BY_EXTENSION = {".json": "json", ".csv": "csv", ".txt": "table", ".md": "markdown", ".xlsx": "xlsx"}
 _PLOT_KINDS = ("png", "svg")

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from dpci_cli.pages.charts import Axis
+from dpci_cli.output.pages.charts import Axis
+from dpci_cli.output.releases import row_label
+from dpci_cli.output.style import Style
+from dpci_cli.output.text import percent
 from dpci_cli.planning.table_plan import TablePlan
-from dpci_cli.release.display import row_label
 from dpci_cli.release.result import Release
-from dpci_cli.report.style import Style
-from dpci_cli.report.text import percent
 
 _PERCENT = Style(percent=True)
 

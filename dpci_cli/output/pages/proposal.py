@@ -7,13 +7,13 @@ from fractions import Fraction
 from typing import Any
 
 from dpci_cli.ledger.accounts import Ledger
-from dpci_cli.pages import tables
-from dpci_cli.pages.guarantee import Guarantee
+from dpci_cli.output.pages import tables
+from dpci_cli.output.pages.guarantee import Guarantee
 from dpci_cli.planning.mock_samples import SIZES_SHOWN
 from dpci_cli.planning.table_plan import TablePlan
 from dpci_cli.release import slips
+from dpci_cli.release.question_words import question_in_words
 from dpci_cli.release.request import Call
-from dpci_cli.report.questions import question_in_words
 
 _FLAG_HINT = re.compile(r" \(--[a-z-]+\)")  # for the operator, and noise to a board
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 
+from dpci_cli.output.fields import grid_of
+from dpci_cli.output.text import Grid, Report, percent
 from dpci_cli.planning.simulate import Simulation
 from dpci_cli.planning.weighted_samples import WeightedScenario
-from dpci_cli.report.fields import grid_of
-from dpci_cli.report.text import SCHEMA, Grid, Report, percent
+from dpci_cli.release.schema import SCHEMA
 
 NOT_PRIVATE = "NOT PRIVATE: this was computed from a population file with no protection. Treat it as confidential."
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from dpci_cli.report.text import Grid
+from dpci_cli.output.text import Grid
 
 
 def grid_of(rows: Sequence[Mapping[str, Any]], columns: Mapping[str, tuple[str, str]]) -> Grid:

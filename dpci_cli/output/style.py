@@ -6,14 +6,13 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_UP, Context, Decimal
 from typing import Any
 
 from dpci_cli.errors import InputError
-from dpci_cli.report.text import Figure, decimals
+from dpci_cli.output.text import Figure, decimals
+from dpci_cli.release.schema import NUMBERS, PRESENTATION
 from dpci_cli.settings import Settings
 
 MOST_DIGITS = 12
-PRESENTATION = "presentation"  # the field by which JSON says that it is styled
 # Limits round outward, so that rounding never costs coverage.
 _ROUNDING = {"estimate": ROUND_HALF_UP, "se": ROUND_HALF_UP, "lower": ROUND_FLOOR, "upper": ROUND_CEILING}
-NUMBERS = tuple(_ROUNDING)
 _AMPLE = Context(prec=400)
 
 

@@ -11,9 +11,9 @@ import pytest
 
 from dpci_cli.ledger.accounts import Ledger
 from dpci_cli.ledger.file import LedgerFile
-from dpci_cli.pages import record
-from dpci_cli.pages.guarantee import Level, digits_down, digits_up, percent_up
-from dpci_cli.pages.page import make_report
+from dpci_cli.output.pages import record
+from dpci_cli.output.pages.guarantee import Level, digits_down, digits_up, percent_up
+from dpci_cli.output.pages.page import make_report
 from dpci_cli.planning.batch_plan import forecast_batch
 from tests.helpers import ROOT, write
 

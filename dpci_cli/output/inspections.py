@@ -2,8 +2,9 @@
 
 from typing import Any
 
+from dpci_cli.output.text import Grid, Report, decimals, fixed, percent
 from dpci_cli.release.result import ALL
-from dpci_cli.report.text import SCHEMA, Grid, Report, decimals, fixed, percent
+from dpci_cli.release.schema import SCHEMA
 from dpci_cli.survey.domains import EVERYONE, LISTED
 
 _NUMBERS = ("estimate", "se", "lower", "upper")

@@ -7,11 +7,13 @@ from typing import Any
 
 from matplotlib.ticker import MaxNLocator
 
-from dpci_cli.release.display import quantity, reasons, row_label, title, trimming_note
+from dpci_cli.output.plots import COLOURS, figure
+from dpci_cli.output.releases import quantity, reasons, row_label, title
+from dpci_cli.output.style import PLAIN, Style
+from dpci_cli.output.text import percent
 from dpci_cli.release.result import Release, Row
-from dpci_cli.report.plots import COLOURS, figure
-from dpci_cli.report.style import PLAIN, Style
-from dpci_cli.report.text import percent, printable
+from dpci_cli.release.trimming_notes import trimming_note
+from dpci_cli.safe_text import printable
 
 MOST_ROWS = 200
 MOST_PANELS = 6  # side by side, one for each category

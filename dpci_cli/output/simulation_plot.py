@@ -12,10 +12,11 @@ from scipy.special import ndtri
 from dpci_cli.arrays import Floats
 from dpci_cli.methods import METHODS
 from dpci_cli.methods.base import Forecast
+from dpci_cli.output.plots import COLOURS, figure
+from dpci_cli.output.text import percent
 from dpci_cli.planning.scenario import Scenario
 from dpci_cli.planning.simulate import BASELINE, Run, Simulation, has_theory
-from dpci_cli.report.plots import COLOURS, figure
-from dpci_cli.report.text import percent, printable
+from dpci_cli.safe_text import printable
 
 _MARKERS = "os^Dv"
 QUANTILES = 200

@@ -12,7 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dpci_cli
-from dpci_cli.report.style import NUMBERS, Style
+from dpci_cli.output.style import Style
+from dpci_cli.release.schema import NUMBERS
 from tests.helpers import write
 
 WEIGHTED = [

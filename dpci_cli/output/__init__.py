@@ -1,0 +1,1 @@
+"""Results in, text out: tables, JSON, CSV, workbooks, plots and pages, for every command."""

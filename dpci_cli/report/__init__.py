@@ -1,1 +1,0 @@
-"""Building blocks of output: tables, JSON, CSV and plots."""
