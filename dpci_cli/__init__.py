@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from dpci_cli.errors import BudgetError, DpciError, InputError
+from dpci_cli.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from dpci_cli.api import (
@@ -28,7 +29,6 @@ if TYPE_CHECKING:
         verify_budget,
     )
 
-__version__ = "1.0.0"
 __all__ = [
     "Batch",
     "Budget",

@@ -6,6 +6,7 @@ from typing import Any
 
 from dpci_cli.confidential import inspection
 from dpci_cli.output.differences import difference_report
+from dpci_cli.output.estimates import ITEMS, LEVELS
 from dpci_cli.output.frames import batch_view, result_view
 from dpci_cli.output.inspections import inspection_report
 from dpci_cli.output.notebook import Shown, View, figures
@@ -21,9 +22,10 @@ class Result(Shown, result.Result):
     def _summary(self) -> str:
         facts = []
         if not self.categories:
-            facts.append(figures(vars(self), self.confidence, self.statistic))
-        for name in ("categories", "groups", "margins", "strata"):
-            if parts := getattr(self, name):
+            facts.append(figures(vars(self)))
+        for name in (*ITEMS, *LEVELS):
+            parts = getattr(self, name, None)
+            if parts and isinstance(parts, tuple):
                 facts.append(f"{len(parts):,} {name}")
         facts.append(f"rho {self.rho:.4g}")
         if self.trim_weights:
@@ -60,7 +62,7 @@ class Difference(Shown, comparison.Difference):
 
     def _summary(self) -> str:
         compared = f"{self.first['label']} minus {self.second['label']}"
-        return f"{compared}, {figures(vars(self), self.confidence, self.statistic)}"
+        return f"{compared}, {figures(vars(self))}"
 
     def _view(self) -> View:
         return View.of(self.report())
@@ -70,10 +72,7 @@ class Inspection(Shown, inspection.Inspection):
     """Confidential. The estimate is None if a problem, other than a typing slip, stands in its way."""
 
     def _summary(self) -> str:
-        if self.categories:
-            top = f"{len(self.categories)} categories"
-        else:
-            top = figures(vars(self), self.confidence, self.statistic)
+        top = f"{len(self.categories)} categories" if self.categories else figures(vars(self))
         return f"CONFIDENTIAL, {top}, {len(self.problems)} problem(s), {len(self.warnings)} warning(s)"
 
     def _view(self) -> View:

@@ -10,11 +10,11 @@ from typing import Annotated, Any
 
 import typer
 
-from dpci_cli import __version__
 from dpci_cli.cli.help import Topical
 from dpci_cli.cli.repeats import repeated_flags, subcommand
 from dpci_cli.cli.terminal import tell, warn
 from dpci_cli.errors import DpciError
+from dpci_cli.version import __version__
 
 COMMANDS = ("interval", "publish", "inspect", "init", "compare", "plan", "report", "simulate", "budget")
 

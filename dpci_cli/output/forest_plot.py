@@ -1,133 +1,198 @@
 """The forest plot of a release. matplotlib is an extra, so import this lazily."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from textwrap import fill, shorten
-from typing import Any
+from typing import Any, NamedTuple
 
 from matplotlib.ticker import MaxNLocator
 
+from dpci_cli.output.estimates import GROUP, MARGIN, OVERALL, STRATUM, EstimateRow, table_of
+from dpci_cli.output.notes import reasons, title
 from dpci_cli.output.plots import COLOURS, figure
-from dpci_cli.output.releases import quantity, reasons, row_label, title
-from dpci_cli.output.style import PLAIN, Style
+from dpci_cli.output.style import PLAIN, Style, abbreviated
 from dpci_cli.output.text import percent
-from dpci_cli.release.result import Release, Row
+from dpci_cli.release.recorded_statistic import recorded_statistic
+from dpci_cli.release.result import Release
 from dpci_cli.release.trimming_notes import trimming_note
 from dpci_cli.safe_text import printable
+from dpci_cli.statistics.base import Statistic
 
 MOST_ROWS = 200
 MOST_PANELS = 6  # side by side, one for each category
-_LABEL = 70
-_MARKS = {"overall": ("D", COLOURS[1]), "group": ("o", COLOURS[0]), "margin": ("s", COLOURS[2])}
-_MARKS["stratum"] = _MARKS["group"]
+_LONGEST_LABEL = 70
+# The levels that are drawn, each with its marker and colour.
+_MARKS = {OVERALL: ("D", COLOURS[1]), GROUP: ("o", COLOURS[0]), MARGIN: ("s", COLOURS[2]), STRATUM: ("o", COLOURS[0])}
+# Sizes, in inches.
+_AXIS_HEIGHT, _ROW_HEIGHT, _TEXT_HEIGHT = 0.8, 0.22, 0.2
+_LEAST_WIDTH, _LEAST_AXES_WIDTH, _PANEL_WIDTH, _LETTER_WIDTH = 7, 4.5, 2, 0.07
+_HEADING_LETTERS, _NOTE_LETTERS = 11, 15.4  # to the inch
 
-Lines = list[tuple[str, Row]]
+Lines = list[tuple[str, EstimateRow]]  # each with its label
+
+
+class _Band(NamedTuple):
+    """Panels side by side, with the same rows, of one statistic."""
+
+    statistic: Statistic
+    panels: dict[str, Lines]  # by title
+
+    @property
+    def labels(self) -> list[str]:
+        return [label for label, _ in next(iter(self.panels.values()))]
+
+    @property
+    def height(self) -> float:
+        return _AXIS_HEIGHT + _ROW_HEIGHT * min(len(self.labels), MOST_ROWS)
+
+    @property
+    def width(self) -> float:
+        longest = min(max(map(len, self.labels)), _LONGEST_LABEL)
+        return _LETTER_WIDTH * longest + max(_LEAST_AXES_WIDTH, _PANEL_WIDTH * len(self.panels))
 
 
 def forest_plot(releases: Sequence[Release], path: Path, style: Style = PLAIN) -> None:
-    """Shares and totals have different scales, so a batch with both gets a band for each."""
-    bands = {
-        total: _panels(chosen)
-        for total in (False, True)
-        if (chosen := [release for release in releases if (release.statistic == "total") == total])
-    }
-    firsts = [next(iter(panels.values())) for panels in bands.values()]
-    heights = [0.8 + 0.22 * min(len(lines), MOST_ROWS) for lines in firsts]
-    longest = min(max(len(label) for lines in firsts for label, _ in lines), _LABEL)
-    width = max(7, 0.07 * longest + max(4.5, 2 * max(map(len, bands.values()))))
-    letters = int(width * 11)
-    heading, note = fill(_heading(releases, style), letters), fill(_note(releases, style), int(letters * 1.4))
-    with figure(path, width, sum(heights) + 0.2 * (heading.count("\n") + note.count("\n") + 3)) as drawing:
+    bands = [_Band(recorded_statistic(alike[0].statistic), _panels(alike)) for alike in _by_scale(releases)]
+    heights = [band.height for band in bands]
+    width = max(_LEAST_WIDTH, *(band.width for band in bands))
+    heading = fill(_heading(releases, style), int(width * _HEADING_LETTERS))
+    note = fill(_note(releases, style), int(width * _NOTE_LETTERS))
+    text_lines = heading.count("\n") + note.count("\n") + 3
+    levels = " or ".join(dict.fromkeys(percent(release.confidence) for release in releases))
+    with figure(path, width, sum(heights) + _TEXT_HEIGHT * text_lines) as drawing:
         grid = drawing.add_gridspec(len(bands), 1, height_ratios=heights)
-        levels = " or ".join(dict.fromkeys(percent(release.confidence) for release in releases))
-        for at, (total, panels) in enumerate(bands.items()):
-            band = drawing.add_subfigure(grid[at])
-            row = band.subplots(1, len(panels), sharex=not total, sharey=True, squeeze=False)[0]
-            for axes, (name, lines) in zip(row, panels.items(), strict=True):
-                _draw(axes, lines, total, style, MaxNLocator(6 if len(panels) == 1 else 4, steps=[1, 2, 5, 10]))
-                axes.set_title(fill(_cut(name), 24), fontsize=9)
-            what = f"{quantity(total, style)}, with its {levels} private interval"
-            band.supxlabel(what, fontsize=9) if len(panels) > 1 else row[0].set_xlabel(what)
+        for at, band in enumerate(bands):
+            _draw_band(drawing.add_subfigure(grid[at]), band, levels, style)
         drawing.suptitle(heading)
         if note:
             drawing.supxlabel(note, fontsize=7.5, color="0.3")
 
 
+def _by_scale(releases: Sequence[Release]) -> list[list[Release]]:
+    """Releases that can share an axis, with shares first. An amount is in the units of its own outcome."""
+    alike: dict[object, list[Release]] = {}
+    for release in sorted(releases, key=lambda release: not release.units.is_share):
+        units = release.units
+        scale = units if units.is_share or units.is_count else (units, release.outcome)
+        alike.setdefault(scale, []).append(release)
+    return list(alike.values())
+
+
 def _panels(releases: Sequence[Release]) -> dict[str, Lines]:
-    first = releases[0]
-    if len(releases) == 1 and first.parts() and 0 < len(first.categories or ()) <= MOST_PANELS:
-        panels: dict[str, Lines] = {}
-        for row in first.rows():
-            panels.setdefault(row.category or "", []).append((_label(first, row._replace(category=None)), row))
-        return panels
-    return {"": [(_label(release, row), row) for release in releases for row in release.rows()]}
+    table = table_of(releases[0])
+    items = list(dict.fromkeys(row.item for row in table.rows if row.item is not None))
+    if len(releases) == 1 and table.has_parts and 0 < len(items) <= MOST_PANELS:
+        return {item: _lines(releases[0], item) for item in items}
+    return {"": [line for release in releases for line in _lines(release)]}
 
 
-def _label(release: Release, row: Row) -> str:
-    return (f"{release.name}  |  " if release.name else "") + row_label(release, row)
+def _lines(release: Release, item: str | None = None) -> Lines:
+    """All of its rows, or those of one category."""
+    table = table_of(release).only(*_MARKS)
+    if item is not None:
+        table = table._replace(rows=[row._replace(item=None) for row in table.rows if row.item == item])
+    prefix = f"{release.name}  |  " if release.name else ""
+    return [(prefix + label, row) for label, row in zip(table.row_labels(), table.rows, strict=True)]
 
 
 def _cut(text: str) -> str:
     """The middle goes, since it is the end of a label that tells it from the next."""
     text = printable(text)
-    return text if len(text) <= _LABEL else f"{text[: _LABEL // 3]}…{text[-2 * _LABEL // 3 :]}"
+    if len(text) <= _LONGEST_LABEL:
+        return text
+    return f"{text[: _LONGEST_LABEL // 3]}…{text[-2 * _LONGEST_LABEL // 3 :]}"
 
 
-def _draw(axes: Any, lines: Lines, total: bool, style: Style, ticks: MaxNLocator) -> None:
-    scale = 100 if style.unit(total) == "percent" else 1
-    shown = [(at, row) for at, (_, row) in enumerate(lines) if not style.hides(vars(row.interval))]
+def _draw_band(drawing: Any, band: _Band, levels: str, style: Style) -> None:
+    units, panels = band.statistic.units, band.panels
+    across = drawing.subplots(1, len(panels), sharex=not units.is_count, sharey=True, squeeze=False)[0]
+    for axes, (name, lines) in zip(across, panels.items(), strict=True):
+        _draw_panel(axes, lines, band.statistic, style)
+        axes.xaxis.set_major_locator(MaxNLocator(6 if len(panels) == 1 else 4, steps=[1, 2, 5, 10]))
+        axes.set_title(fill(_cut(name), 24), fontsize=9)
+    caption = f"{style.quantity(units)}, with its {levels} private interval"
+    if len(panels) > 1:
+        drawing.supxlabel(caption, fontsize=9)
+    else:
+        across[0].set_xlabel(caption)
+
+
+def _draw_panel(axes: Any, lines: Lines, statistic: Statistic, style: Style) -> None:
+    units, rows = statistic.units, [row for _, row in lines]
+    scale = 100 if style.in_percent(units) else 1
+    shown = {at: row for at, row in enumerate(rows) if not style.hides(row.fields)}
     for level, (marker, colour) in _MARKS.items():
-        places = [at for at, row in shown if row.level == level]
-        chosen = [lines[at][1].interval for at in places]
-        colours = ["0.75" if each.estimate is None else colour for each in chosen]
-        axes.hlines(places, [each.lower * scale for each in chosen], [each.upper * scale for each in chosen], colours)
-        axes.scatter(
-            [float("nan") if each.estimate is None else each.estimate * scale for each in chosen],
-            places,
-            s=22,
-            marker=marker,
-            edgecolors=colour,
-            facecolors=["white" if each.flags else colour for each in chosen],
-            zorder=3,
-        )
-    tops = [row.interval.estimate for _, row in lines if row.part is None]
-    if len(tops) == 1 and tops[0] is not None and not total and not style.hides(vars(lines[0][1].interval)):
-        axes.axvline(tops[0] * scale, color=COLOURS[1], linewidth=0.6, linestyle=":")
-    for at, (_, row) in enumerate(lines if len(lines) <= MOST_ROWS else []):
-        if (hidden := style.hides(vars(row.interval))) or row.interval.estimate is None:
-            words = {"va": "center", "color": "0.4", "fontsize": 7.5, "transform": axes.get_yaxis_transform()}
-            axes.text(0.03, at, "suppressed" if hidden else "lost", **words, bbox={"color": "white", "pad": 1})
-    step = -(-len(lines) // MOST_ROWS)
+        _draw_intervals(axes, {at: row for at, row in shown.items() if row.level == level}, scale, marker, colour)
+
+    tops = [row.fields for row in rows if row.level == OVERALL]
+    # The top row of a total is the sum of the groups, and no yardstick for them.
+    if len(tops) == 1 and statistic.is_ratio and tops[0]["estimate"] is not None and not style.hides(tops[0]):
+        axes.axvline(tops[0]["estimate"] * scale, color=COLOURS[1], linewidth=0.6, linestyle=":")
+    if len(rows) <= MOST_ROWS:
+        for at, row in enumerate(rows):
+            if at not in shown:
+                _write_in_row(axes, at, "suppressed")
+            elif row.fields["estimate"] is None:
+                _write_in_row(axes, at, "lost")
+
+    step = math.ceil(len(lines) / MOST_ROWS)
     axes.set_yticks(range(0, len(lines), step), [_cut(label) for label, _ in lines[::step]])
     axes.set_ylim(len(lines) - 0.4, -0.6)
-    axes.xaxis.set_major_locator(ticks)
-    axes.xaxis.set_major_formatter(_people if total else "{x:.10g}" + "%" * (scale == 100))
+    if units.is_share:
+        axes.xaxis.set_major_formatter("{x:.10g}%" if style.percent else "{x:.10g}")
+    else:
+        axes.xaxis.set_major_formatter(lambda value, _: abbreviated(value))
     axes.grid(axis="x", color="0.92")
     axes.set_axisbelow(True)
 
 
-def _people(count: float, _: object) -> str:
-    size, unit = next((each for each in ((1e9, "bn"), (1e6, "M"), (1e3, "k")) if count >= each[0]), (1, ""))
-    return f"{count / size:,.10g}{unit}"
+def _draw_intervals(axes: Any, rows: dict[int, EstimateRow], scale: int, marker: str, colour: str) -> None:
+    """`rows` are by their place from the top."""
+    figures = [row.fields for row in rows.values()]
+    axes.hlines(
+        list(rows),
+        [each["lower"] * scale for each in figures],
+        [each["upper"] * scale for each in figures],
+        ["0.75" if each["estimate"] is None else colour for each in figures],
+    )
+    axes.scatter(
+        [math.nan if each["estimate"] is None else each["estimate"] * scale for each in figures],
+        list(rows),
+        s=22,
+        marker=marker,
+        edgecolors=colour,
+        facecolors=["white" if each["flags"] else colour for each in figures],
+        zorder=3,
+    )
+
+
+def _write_in_row(axes: Any, at: int, word: str) -> None:
+    box = {"color": "white", "pad": 1}
+    axes.text(0.03, at, word, va="center", color="0.4", fontsize=7.5, transform=axes.get_yaxis_transform(), bbox=box)
 
 
 def _heading(releases: Sequence[Release], style: Style) -> str:
-    first = releases[0]
     if len(releases) > 1:
         return "Released estimates"
-    by = f", by {' and '.join(first.ways)}" if first.ways else ""
-    return f"{shorten(printable(title(first, style) + by), 240)} ({first.method}, rho = {first.rho:.4g})"
+    release = releases[0]
+    text = title(release, style)
+    if release.ways:
+        text += f", by {' and '.join(release.ways)}"
+    return f"{shorten(printable(text), 240)} ({release.method}, rho = {release.rho:.4g})"
 
 
 def _note(releases: Sequence[Release], style: Style) -> str:
-    notes = ["Squares are margins."] if any(release.margins for release in releases) else []
-    trimmed: dict[str, list[str]] = {}
+    notes = []
+    if any(release.margins for release in releases):
+        notes.append("Squares are margins.")
+    names_by_note: dict[str, list[str]] = {}
     for release in releases:
         if release.trim_weights:
-            trimmed.setdefault(trimming_note(release), []).append(printable(release.name or ""))
-    notes += [f"{', '.join(names)}: {note}" if len(releases) > 1 else note for note, names in trimmed.items()]
-    if why := reasons(flag for release in releases for row in release.rows() for flag in row.interval.flags):
-        notes.append(
-            f"{'Suppressed estimates' if style.suppress else 'Hollow marks'} are too uncertain to publish ({why})."
-        )
+            names_by_note.setdefault(trimming_note(release), []).append(printable(release.name or ""))
+    for note, names in names_by_note.items():
+        notes.append(f"{', '.join(names)}: {note}" if len(releases) > 1 else note)
+    if why := reasons(flag for release in releases for flag in table_of(release).flags):
+        subject = "Suppressed estimates" if style.suppress else "Hollow marks"
+        notes.append(f"{subject} are too uncertain to publish ({why}).")
     return " ".join(notes)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from dpci_cli.output.estimates import ITEMS, STRATUM, place_of, table_of
 from dpci_cli.output.notebook import View
 from dpci_cli.output.releases import batch_report, release_report
 from dpci_cli.output.text import Grid, percent
@@ -9,22 +10,25 @@ from dpci_cli.release.result import Release, Result
 from dpci_cli.release.schema import NUMBERS
 from dpci_cli.release.trimming_notes import trimming_columns
 
-_TRIMMING = ("trim_weights", "max_weight")
-_BEFORE, _AFTER = ("name", "level"), ("stratum", "category", *NUMBERS, "flags", *_TRIMMING)
+# The columns on either side of those of the ways.
+_BEFORE = ("name", "level")
+_AFTER = ("stratum", *ITEMS.values(), *NUMBERS, "flags", "trim_weights", "max_weight")
 
 
 def result_view(result: Result) -> View:
     if isinstance(result, Release):
         return _view(_records(result), release_report(result).blocks)
-    blocks = release_report(Release(**vars(result), release_id="", released_at="")).blocks
+    # A bare result has no question and no ID, which a release gives first and last.
+    _, *blocks, _ = release_report(Release(**vars(result), release_id="", released_at="")).blocks
     heading = f"{percent(result.confidence)} interval at rho {result.rho:.6g} (method {result.method}), in no ledger"
-    return _view(_records(result), [heading, *blocks[1:-1]])  # less the question and the ID, which it lacks
+    return _view(_records(result), [heading, *blocks])
 
 
 def batch_view(releases: Sequence[Release]) -> View:
-    records = [{"name": each.name} | record for each in releases for record in _records(each)]
-    if any(each.trim_weights for each in releases):  # pandas would fill the others' cells with NaN, which is true
-        records = [{"trim_weights": False} | record for record in records]
+    records = [{"name": release.name, **record} for release in releases for record in _records(release)]
+    if any(release.trim_weights for release in releases):
+        for record in records:
+            record.setdefault("trim_weights", False)  # or pandas would fill in NaN, which counts as true
     return _view(records, batch_report(releases).blocks)
 
 
@@ -35,18 +39,28 @@ def _view(records: list[dict[str, object]], blocks: Sequence[str | Grid]) -> Vie
 
 
 def _records(result: Result) -> list[dict[str, object]]:
-    ways = [_column(way, result.ways) for way in result.ways]
+    table = table_of(result)
+    ways = table.ways
+    columns = [_free_column(way, ways) for way in ways]
     records = []
-    for level, part, category, interval in result.rows():
-        record: dict[str, object] = {"level": level}
-        record |= {"stratum": part.label} if part and level == "stratum" else zip(ways, result.cell(part), strict=True)
-        record |= {} if category is None else {"category": category}
-        record |= {name: getattr(interval, name) for name in NUMBERS}
-        records.append(record | {"flags": " ".join(interval.flags)} | trimming_columns(result))
+    for row in table.rows:
+        record: dict[str, object] = {"level": row.level}
+        if row.level == STRATUM:
+            record["stratum"] = row.part_name or "all"
+        else:
+            record.update(zip(columns, place_of(row, ways), strict=True))
+        if table.item_field and row.item is not None:
+            record[table.item_field] = row.fields[table.item_field]
+        for name in NUMBERS:
+            record[name] = row.fields[name]
+        record["flags"] = " ".join(row.flags)
+        record.update(trimming_columns(result))
+        records.append(record)
     return records
 
 
-def _column(way: str, ways: list[str]) -> str:
+def _free_column(way: str, ways: list[str]) -> str:
+    """A name for this way's column that hides no other column."""
     name = way
     while name in _BEFORE + _AFTER or (name != way and name in ways):
         name = f"by_{name}"

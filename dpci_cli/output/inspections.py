@@ -1,54 +1,59 @@
 """How an inspection is shown. It is confidential in every format, and says so."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from dpci_cli.output.text import Grid, Report, decimals, fixed, percent
-from dpci_cli.release.result import ALL
-from dpci_cli.release.schema import SCHEMA
+from dpci_cli.output.estimates import LEVELS, OVERALL, STRATUM, EstimateRow, EstimateTable
+from dpci_cli.output.style import PLAIN, decimal_places
+from dpci_cli.output.text import Grid, Report, fixed
+from dpci_cli.release.schema import NUMBERS, SCHEMA
 from dpci_cli.survey.domains import EVERYONE, LISTED
 
-_NUMBERS = ("estimate", "se", "lower", "upper")
-_SIZES = ("population", "sample", "positive", "negative")
-_ALWAYS = (*_NUMBERS, "rows")  # other fields are left out where they do not apply
 MOST_STRATA = 60
+_SIZES = ("population", "sample", "positive", "negative")
+_ALWAYS = (*NUMBERS, "rows")  # other fields are left out where they do not apply
+_NOT_IN_JSON = ("notes", "read")
 
 
 def inspection_report(found: dict[str, Any]) -> Report:
-    document = {"schema": SCHEMA, "confidential": True} | {
-        name: value
-        for name, value in found.items()
-        if name not in ("notes", "read") and (value is not None or name in _ALWAYS)
-    }
-    document["values"] = {name: dict(listing) for name, listing in found["values"].items()}
-    parts = [("overall", found), *((level, row) for level in ("group", "margin") for row in found[f"{level}s"] or [])]
-    estimates = [
-        (level, {"key": part.get("key", {})} | row) for level, part in parts for row in part.get("categories") or [part]
-    ]
-    records = [
-        {"confidential": True, "level": level, "by": "/".join(row["key"]), "group": _label(row, "")}
-        | {name: row.get(name) for name in (*_NUMBERS, *_SIZES)}
-        | {"covers": (found["covers"] or EVERYONE) if level == "overall" else ""}
-        | {name: row.get(name) for name in ("category", "design_effect", "df")}
-        for level, row in [*estimates, *(("stratum", stratum) for stratum in found["strata"])]
-    ]
+    """`found` has the fields of an Inspection."""
+    table = EstimateTable.of(found, LISTED if found["covers"] == LISTED else OVERALL)
+    records = [_record(row, table, found["covers"] or EVERYONE) for row in table.rows]
+    return Report(_document(found), records, _blocks(found, table))
 
+
+def _document(found: dict[str, Any]) -> dict[str, Any]:
+    document: dict[str, Any] = {"schema": SCHEMA, "confidential": True}
+    for name, value in found.items():
+        if name not in _NOT_IN_JSON and (value is not None or name in _ALWAYS):
+            document[name] = value
+    document["values"] = {name: dict(listing) for name, listing in found["values"].items()}
+    return document
+
+
+def _record(row: EstimateRow, table: EstimateTable, covers: str) -> dict[str, object]:
+    record = {"confidential": True, "level": row.level, "by": "/".join(row.key), "group": row.part_name}
+    for name in (*NUMBERS, *_SIZES):
+        record[name] = row.fields.get(name)
+    record["covers"] = covers if row.level == OVERALL else ""
+    for name in ("category", "design_effect", "df"):
+        record[name] = row.fields.get(name)
+    if table.item_field:
+        record[table.item_field] = row.fields.get(table.item_field)
+    return record
+
+
+def _blocks(found: dict[str, Any], table: EstimateTable) -> list[str | Grid]:
     blocks: list[str | Grid] = ["CONFIDENTIAL: computed with no noise. Do not publish or mail this."]
-    places = 0 if found["statistic"] == "total" else decimals(row["se"] for _, row in estimates)
-    if estimates[0][1]["estimate"] is not None:
-        blocks.append(_estimates(found, [row for _, row in estimates], places))
-    if strata := found["strata"][:MOST_STRATA]:
-        sizes, extra = ([name for name in names if name in strata[0]] for names in ((*_SIZES, "clusters"), _NUMBERS))
-        rows = [
-            [
-                _label(row, "all"),
-                *(f"{row[name]:,.0f}" for name in sizes),
-                *(fixed(row[name], places) for name in extra),
-            ]
-            for row in strata
-        ]
-        blocks.append(Grid(["/".join(strata[0]["key"]), *sizes, *extra], rows))
-    if len(found["strata"]) > MOST_STRATA:
-        blocks.append(f"These are the first {MOST_STRATA} of {len(found['strata']):,} strata; --format csv lists all.")
+    estimates = table.only(OVERALL, *(level for level in LEVELS.values() if level != STRATUM))
+    places = decimal_places((row.fields for row in estimates.rows), table.units)
+    if estimates.rows[0].fields["estimate"] is not None:
+        blocks.append(_estimates_grid(estimates, places))
+    strata = table.only(STRATUM).rows
+    if strata:
+        blocks.append(_strata_grid(strata[:MOST_STRATA], places))
+    if len(strata) > MOST_STRATA:
+        blocks.append(f"These are the first {MOST_STRATA} of {len(strata):,} strata; --format csv lists all.")
     if found["trimming"]:
         blocks += _trimming(found["trimming"], places)
         blocks += _biases(found["trimming"], places)
@@ -56,26 +61,43 @@ def inspection_report(found: dict[str, Any]) -> Report:
         blocks.append(f"Values in '{name}': " + "; ".join(f"{value} ({count:,} rows)" for value, count in listing))
     verdict = f"{len(found['problems'])} problem(s)" if found["problems"] else "no problems"
     clusters = f" in {found['clusters']:,} clusters" if found["clusters"] else ""
-    return Report(document, records, [*blocks, f"Read {found['rows']:,} rows{clusters} and found {verdict}."])
+    blocks.append(f"Read {found['rows']:,} rows{clusters} and found {verdict}.")
+    return blocks
 
 
-def _estimates(found: dict[str, Any], rows: list[dict[str, Any]], places: int) -> Grid:
-    top, level = LISTED if found["covers"] == LISTED else "overall", percent(found["confidence"])
-    shown = dict(zip(_NUMBERS, ("estimate", "se", f"{level} lower", f"{level} upper"), strict=True))
-    if rows[0].get("df") is not None:
-        shown |= {"design_effect": "deff", "df": "df"}
-    digits = {"design_effect": 2, "df": 0}
-    ways = list(found["groups"][0]["key"]) if found["groups"] else []
-    headers = ways or [""]
-    if "category" in rows[0]:
-        headers = [*headers, "category"]
-    cells = [
-        ([row["key"].get(way, ALL) for way in ways] if row["key"] else [top, *[""] * (len(ways) - 1)])
-        + ([row["category"]] if "category" in row else [])
-        + [fixed(row[name], digits.get(name, places)) for name in shown]
-        for row in rows
+def _estimates_grid(table: EstimateTable, places: int) -> Grid:
+    """Limits round to the nearest here, so that they can be checked against other software."""
+    headers = table.key_headings() or [""]
+    lines = table.key_cells(len(headers))
+    if table.item_field:
+        headers.append(table.item_field)
+    text_columns = frozenset(range(len(headers)))
+    headers += PLAIN.headings(table.units, table.confidence)
+    weighted = table.rows[0].fields.get("df") is not None
+    if weighted:
+        headers += ["deff", "df"]
+
+    for line, row in zip(lines, table.rows, strict=True):
+        if row.item is not None:
+            line.append(row.item)
+        line += [fixed(row.fields[name], places) for name in NUMBERS]
+        if weighted:
+            line += [fixed(row.fields.get("design_effect"), 2), fixed(row.fields.get("df"), 0)]
+    return Grid(headers, lines, text_columns)
+
+
+def _strata_grid(strata: Sequence[EstimateRow], places: int) -> Grid:
+    sizes = [name for name in (*_SIZES, "clusters") if name in strata[0].fields]
+    figures = [name for name in NUMBERS if name in strata[0].fields]
+    lines = [
+        [
+            row.part_name or "all",
+            *(fixed(row.fields[name], 0) for name in sizes),
+            *(fixed(row.fields[name], places) for name in figures),
+        ]
+        for row in strata
     ]
-    return Grid([*headers, *shown.values()], cells, frozenset(range(len(headers))))
+    return Grid(["/".join(strata[0].key), *sizes, *figures], lines)
 
 
 def _trimming(rows: list[dict[str, Any]], places: int) -> list[str | Grid]:
@@ -106,7 +128,7 @@ def _biases(rows: list[dict[str, Any]], places: int) -> list[str | Grid]:
 def _each_bias(row: dict[str, Any]) -> list[tuple[str, float | None]]:
     biases = []
     for part in (row, *row.get("groups", ()), *row.get("margins", ())):
-        label = _label(part, "overall")
+        label = "/".join(part.get("key", {}).values()) or OVERALL
         if "categories" in part:
             biases += [(f"{label}, {each['category']}", each["bias"]) for each in part["categories"]]
         else:
@@ -116,7 +138,3 @@ def _each_bias(row: dict[str, Any]) -> list[tuple[str, float | None]]:
 
 def _signed(bias: float | None, places: int) -> str:
     return "-" if bias is None else f"{bias:+,.{places}f}"
-
-
-def _label(row: dict[str, Any], otherwise: str) -> str:
-    return "/".join(row.get("key", {}).values()) or otherwise

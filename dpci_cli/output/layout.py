@@ -1,5 +1,6 @@
 """Lays a table out in 80 columns, whatever the terminal. Words wrap; a number is never split or cut."""
 
+import math
 import re
 from collections.abc import Sequence, Set
 from dataclasses import dataclass
@@ -39,7 +40,7 @@ def lay_out(headers: Sequence[str], rows: Sequence[Sequence[str]], text_columns:
     front, rest = columns[:labels], columns[labels:]
     parts = [front]
     for count in range(1, len(rest) + 1):  # parts of one size, so that two limits stay side by side
-        size = -(-len(rest) // count)
+        size = math.ceil(len(rest) / count)
         parts = [front + rest[at : at + size] for at in range(0, len(rest), size)]
         if all(map(_fits, parts)):
             break
@@ -53,7 +54,8 @@ def wrap(text: str, width: int, break_words: bool = True) -> list[str]:
     for word in text.split():
         pieces = _PIECES.findall(word) if break_words and cell_len(word) > width else [word]
         for at, piece in enumerate(pieces):
-            longer = lines[-1] + " " * (at == 0) + piece if lines[-1] else piece
+            space = " " if lines[-1] and at == 0 else ""
+            longer = lines[-1] + space + piece
             if lines[-1] and cell_len(longer) > width:
                 lines.append(piece)
             else:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dpci_cli.output.style import PLAIN
 from dpci_cli.output.text import Grid, Report, percent
+from dpci_cli.release.recorded_statistic import recorded_statistic
 from dpci_cli.release.schema import NUMBERS
 from dpci_cli.safe_text import printable
 
@@ -51,13 +52,15 @@ class Shown:
         return "\n".join([f'<div class="{_NO_MATHS}">', *blocks, "</div>"])
 
 
-def figures(interval: Mapping[str, Any], confidence: float, statistic: str) -> str:
-    """An estimate and its limits, rounded as in a table."""
-    if interval["lower"] is None:
+def figures(fields: Mapping[str, Any]) -> str:
+    """The top estimate of a result with these fields, and its limits, rounded as in a table."""
+    if fields["lower"] is None:
         return "no estimate"
-    total = statistic == "total"
-    estimate, _, lower, upper = PLAIN.cells(interval, total, PLAIN.places([interval["se"]], total))
-    return f"{'no estimate' if interval['estimate'] is None else estimate} ({percent(confidence)}: {lower} to {upper})"
+    units = recorded_statistic(fields["statistic"]).units
+    estimate, _, lower, upper = PLAIN.cells(fields, units, PLAIN.places([fields], units))
+    if fields["estimate"] is None:
+        estimate = "no estimate"
+    return f"{estimate} ({percent(fields['confidence'])}: {lower} to {upper})"
 
 
 def _tag(name: str, text: str, attributes: str = "") -> str:
@@ -73,6 +76,7 @@ def _table(grid: Grid) -> str:
         return f"<tr>{''.join(tags)}</tr>"
 
     body = "\n".join(row("td", cells) for cells in grid.rows[:MOST_ROWS])
-    rest = _tag("p", f"These are the first {MOST_ROWS} of {len(grid.rows):,} rows; to_pandas() gives all.")
     table = f"<table>\n<thead>{row('th', grid.headers)}</thead>\n<tbody>\n{body}\n</tbody>\n</table>"
-    return table + rest * (len(grid.rows) > MOST_ROWS)
+    if len(grid.rows) > MOST_ROWS:
+        table += _tag("p", f"These are the first {MOST_ROWS} of {len(grid.rows):,} rows; to_pandas() gives all.")
+    return table

@@ -1,13 +1,19 @@
 """How plans are shown."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from dpci_cli.output.fields import grid_of
-from dpci_cli.output.text import Grid, Report, percent
+from dpci_cli.output.style import places_for_widths
+from dpci_cli.output.text import Grid, Report, fixed, percent
 from dpci_cli.planning.forecast import RISK
 from dpci_cli.privacy.budget import weakness
+from dpci_cli.release.recorded_statistic import recorded_statistic
 from dpci_cli.release.schema import SCHEMA
+from dpci_cli.statistics.units import Units
 
+_SHARE_PLACES = 4
+# field: (heading, number format)
 _SUMMARY = {
     "name": ("release", ""),
     "now": ("rho", ".3g"),
@@ -39,20 +45,28 @@ def plan_report(plan: dict[str, Any]) -> Report:
 
 def remarks(plan: dict[str, Any]) -> list[str]:
     """What a table says around its rows, and a CSV has no place for."""
-    if "releases" not in plan:
-        return [*_assumed(plan), *plan["notes"], *filter(None, [plan.get("reason") if "rows" in plan else None])]
-    return [f"{each['name']}: {text}" for each in plan["releases"] for text in remarks(each)] + _advice(plan)
-
-
-def _assumed(plan: dict[str, Any]) -> list[str]:
-    return [f"Assumed: {' '.join(plan['assumptions'])}"] if plan.get("assumptions") else []
+    if "releases" in plan:
+        own = [f"{each['name']}: {text}" for each in plan["releases"] for text in remarks(each)]
+        return [*own, _advice(plan)]
+    found = []
+    if plan.get("assumptions"):
+        found.append(f"Assumed: {' '.join(plan['assumptions'])}")
+    found += plan["notes"]
+    if "rows" in plan and plan.get("reason"):
+        found.append(plan["reason"])
+    return found
 
 
 def _records(plan: dict[str, Any]) -> list[dict[str, Any]]:
     return [
-        {name: row[name] for name in ("level", "label", "category", "estimate", "width", "nonprivate_width")}
-        | {"flags": " ".join(row["flags"]), "flagged": row["flagged"], "lost": row["lost"]}
-        | {name: plan[name] for name in ("rho", "least_rho")}
+        {
+            **{name: row[name] for name in ("level", "label", "category", "estimate", "width", "nonprivate_width")},
+            "flags": " ".join(row["flags"]),
+            "flagged": row["flagged"],
+            "lost": row["lost"],
+            "rho": plan["rho"],
+            "least_rho": plan["least_rho"],
+        }
         for row in plan["rows"]
     ]
 
@@ -61,60 +75,72 @@ def _blocks(plan: dict[str, Any]) -> list[str | Grid]:
     title = f"{plan['name']}: {plan['question']}." if "name" in plan else f"{plan['question']}."
     if not plan["rows"]:
         return [f"{title} No forecast. {plan['reason']}"]
-    spec = ",.0f" if plan["statistic"] == "total" else ".4f"
-    rows = [
-        [
-            row["label"],
-            "-" if row["estimate"] is None else format(row["estimate"], spec),
-            *(format(value, spec) for value in (row["width"] / 2, row["width"], row["nonprivate_width"])),
-            f"{row['flagged']:.0%}",
-            ", ".join(row["flags"]),
-        ]
-        for row in plan["rows"]
-    ]
-    headers = ["", "assumed", "margin", "width", "no noise", "flag risk", "likely flags"]
-    shown = len(headers) - (not any(row[-1] for row in rows))
     budget = f"at rho = {plan['rho']:.4g}" if plan["rho"] else "without noise"
-    method = plan["method"] + f" ({plan['variance']})" * bool(plan["variance"])
+    method = f"{plan['method']} ({plan['variance']})" if plan["variance"] else plan["method"]
     return [
         f"{title} Expected {percent(plan['confidence'])} intervals {budget}, "
         f"from {plan['sample']:,} rows under {method}.",
-        Grid(headers[:shown], [row[:shown] for row in rows], frozenset({0, 6})),
+        _forecast_grid(plan["rows"], recorded_statistic(plan["statistic"]).units),
         *remarks(plan),
     ]
 
 
+def _forecast_grid(rows: Sequence[dict[str, Any]], units: Units) -> Grid:
+    places = _SHARE_PLACES if units.is_share else places_for_widths((row["nonprivate_width"] for row in rows), units)
+    headers = ["", "assumed", "margin", "width", "no noise", "flag risk"]
+    text_columns = frozenset({0, len(headers)})
+    flagged = any(row["flags"] for row in rows)
+    if flagged:
+        headers.append("likely flags")
+    lines = []
+    for row in rows:
+        figures = row["estimate"], row["width"] / 2, row["width"], row["nonprivate_width"]
+        line = [row["label"], *(fixed(figure, places) for figure in figures), f"{row['flagged']:.0%}"]
+        if flagged:
+            line.append(", ".join(row["flags"]))
+        lines.append(line)
+    return Grid(headers, lines, text_columns)
+
+
 def _of_batch(plan: dict[str, Any]) -> Report:
-    releases, weights = plan["releases"], plan["weights"] or {}
-    summary = [
-        each
-        | {
-            "now": each["rho"] if plan["rho"] else None,
-            "meets": {None: None, True: "yes", False: "no"}[each["met"] if plan["rho"] else None],
-            "risky": f"{sum(row['flagged'] > RISK for row in each['rows'])} of {len(each['rows'])}"
-            if each["rows"]
-            else None,
-            "weight": weights.get(each["name"]),
-        }
-        for each in releases
-    ]
+    releases = plan["releases"]
     blocks = [block for each in releases for block in _blocks(each)]
-    records = [{"name": each["name"]} | record for each in releases for record in _records(each)]
-    return Report({"schema": SCHEMA, **plan}, records, [*blocks, grid_of(summary, _SUMMARY), *_advice(plan)])
+    blocks.append(grid_of([_summary(each, plan) for each in releases], _SUMMARY))
+    blocks.append(_advice(plan))
+    records = [{"name": each["name"], **record} for each in releases for record in _records(each)]
+    return Report({"schema": SCHEMA, **plan}, records, blocks)
 
 
-def _advice(plan: dict[str, Any]) -> list[str]:
-    margins = [bool(each["margin"]) for each in plan["releases"]]
+def _summary(release: dict[str, Any], batch: dict[str, Any]) -> dict[str, Any]:
+    """One release's line in the table that sums up a batch."""
+    line = {**release, "now": None, "meets": None, "risky": None}
+    line["weight"] = (batch["weights"] or {}).get(release["name"])
+    if batch["rho"]:
+        line["now"] = release["rho"]
+        if release["met"] is not None:
+            line["meets"] = "yes" if release["met"] else "no"
+    if release["rows"]:
+        at_risk = [row for row in release["rows"] if row["flagged"] > RISK]
+        line["risky"] = f"{len(at_risk)} of {len(release['rows'])}"
+    return line
+
+
+def _advice(plan: dict[str, Any]) -> str:
+    margins = [each["margin"] for each in plan["releases"]]
+    if not plan["least_rho"] and any(margins):
+        return "No rho and weights can be given until every release has a forecast, and a margin that it can meet."
     if not plan["least_rho"]:
-        unmet = "No rho and weights can be given until every release has a forecast, and a margin that it can meet."
-        return [unmet if any(margins) else "To find the least rho and the weights, give each [[release]] a `margin`."]
-    rest = "keeps its rho" if plan["rho"] else "gets the least rho that avoids flags"
-    words = weakness(plan["least_rho"])
-    return [
+        return "To find the least rho and the weights, give each [[release]] a `margin`."
+    advice = (
         f"For the least budget, set rho = {plan['least_rho']:.12g} at the top of the file, and give each release the "
-        f"weight shown.{f' One that states no margin {rest}.' * (not all(margins))}"
-        f"{f' That total gives {words}.' if words else ''}"
-    ]
+        "weight shown."
+    )
+    if not all(margins):
+        fate = "keeps its rho" if plan["rho"] else "gets the least rho that avoids flags"
+        advice += f" One that states no margin {fate}."
+    if words := weakness(plan["least_rho"]):
+        advice += f" That total gives {words}."
+    return advice
 
 
 def _of_methods(plan: dict[str, Any]) -> Report:
@@ -130,7 +156,7 @@ def _of_methods(plan: dict[str, Any]) -> Report:
     records = plan["methods"]
     if allocations := plan.get("allocations"):
         records = [
-            {"stratum": key} | {each["name"]: each["sample"][at] for each in allocations}
+            {"stratum": key, **{each["name"]: each["sample"][at] for each in allocations}}
             for at, key in enumerate(plan["keys"])
         ]
         rows = [[str(cell) for cell in record.values()] for record in records]

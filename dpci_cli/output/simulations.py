@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from dpci_cli.output.fields import grid_of
-from dpci_cli.output.text import Grid, Report, percent
+from dpci_cli.output.style import places_for_widths
+from dpci_cli.output.text import Grid, Report, fixed, percent
 from dpci_cli.planning.simulate import Simulation
 from dpci_cli.planning.weighted_samples import WeightedScenario
 from dpci_cli.release.schema import SCHEMA
@@ -25,7 +26,6 @@ _SIMULATED = {
     "oracle_ratio": ("x oracle", ".2f"),
     "lost": ("lost", ".3f"),
 }
-_IN_PEOPLE = {"bias": ("bias", "+,.1f"), "mean_width": ("width", ",.1f"), "width_sd": ("width SD", ",.1f")}
 
 
 def simulation_report(simulations: Sequence[Simulation]) -> Report:
@@ -33,19 +33,16 @@ def simulation_report(simulations: Sequence[Simulation]) -> Report:
     rows = [row for each in simulations for row in each.rows]
     blocks: list[str | Grid] = [NOT_PRIVATE] if confidential else []
     for each in simulations:
-        several = any(row["group"] for row in each.rows)
-        shown = [{"category": None} | row | {"group": row["group"] or "overall" * several} for row in each.rows]
-        columns = _SIMULATED | ({} if setup.statistic.units.is_share else _IN_PEOPLE)
-        if several:  # names need the room
-            del columns["width_sd"]
-        blocks += [_heading(each), grid_of(shown, columns)]
-    oracle = any(row["oracle_ratio"] for row in rows)
-    blocks.append(
+        blocks += [_heading(each), _grid(each)]
+    note = (
         f"{percent(setup.confidence)} intervals, {setup.repetitions:,} repetitions, seed {setup.seed}. "
         "MC se is the Monte Carlo error of the coverage"
-        f"{'; x plain is the ratio to the non-private width' * any(row['width_ratio'] for row in rows)}"
-        f"{', and x oracle to the oracle width' * oracle}."
     )
+    if any(row["width_ratio"] for row in rows):
+        note += "; x plain is the ratio to the non-private width"
+    if any(row["oracle_ratio"] for row in rows):
+        note += ", and x oracle to the oracle width"
+    blocks.append(f"{note}.")
     scenario = simulations[0].scenario
     facts = {
         "confidential": confidential,
@@ -58,6 +55,25 @@ def simulation_report(simulations: Sequence[Simulation]) -> Report:
     return Report({"schema": SCHEMA, **facts, "results": rows}, [row | facts for row in rows], blocks)
 
 
+def _grid(simulation: Simulation) -> Grid:
+    columns = dict(_SIMULATED)
+    if not simulation.setup.statistic.units.is_share:
+        places = _places(simulation) + 1  # a mean over repetitions is finer than any one of them
+        columns["bias"] = "bias", f"+,.{places}f"
+        columns["mean_width"] = "width", f",.{places}f"
+        columns["width_sd"] = "width SD", f",.{places}f"
+    rows = [{"category": None, **row} for row in simulation.rows]
+    if any(row["group"] for row in rows):
+        del columns["width_sd"]  # names need the room
+        for row in rows:
+            row["group"] = row["group"] or "overall"
+    return grid_of(rows, columns)
+
+
+def _places(simulation: Simulation) -> int:
+    return places_for_widths((row["mean_width"] for row in simulation.rows), simulation.setup.statistic.units)
+
+
 def _heading(simulation: Simulation) -> str:
     scenario, setup, truth = simulation.scenario, simulation.setup, simulation.rows[0]["truth"]
     if isinstance(scenario, WeightedScenario):
@@ -67,5 +83,8 @@ def _heading(simulation: Simulation) -> str:
     else:
         parts = [f"{len(scenario.population):,} strata"]
     if truth is not None and not setup.statistic.has_categories:
-        parts.append(f"p = {truth:.4g}" if setup.statistic.units.is_share else f"{setup.statistic.name} = {truth:,.0f}")
+        if setup.statistic.units.is_share:
+            parts.append(f"p = {truth:.4g}")
+        else:
+            parts.append(f"{setup.statistic.name} = {fixed(truth, _places(simulation))}")
     return f"{scenario.name}: {', '.join(parts)}"

@@ -3,8 +3,7 @@
 import csv
 import io
 import json
-import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -70,12 +69,6 @@ def percent(level: float) -> str:
     return f"{level * 100:.10g}%"
 
 
-def decimals(errors: Iterable[float | None]) -> int:
-    """Enough places to show two digits of the smallest standard error. One that is only rounding error is zero."""
-    smallest = min((error for error in errors if error and error > 1e-12), default=1)
-    return min(max(4, 1 - math.floor(math.log10(smallest))), 9)
-
-
 def fixed(value: float | None, places: int) -> str:
     return "-" if value is None else f"{value:,.{places}f}"
 
@@ -89,7 +82,9 @@ def _block(block: str | Grid, as_markdown: bool) -> str:
             return markdown.paragraph(text)
         return text if isinstance(block, Unwrapped) else "\n".join(layout.wrap(text, layout.WIDTH, False))
     headers, *rows = ([printable(cell) for cell in row] for row in (block.headers, *block.rows))
-    return (markdown.table if as_markdown else layout.lay_out)(headers, rows, block.text_columns)
+    if as_markdown:
+        return markdown.table(headers, rows, block.text_columns)
+    return layout.lay_out(headers, rows, block.text_columns)
 
 
 def _rows(records: Sequence[Mapping[str, object]], columns: Sequence[str]) -> list[Sequence[object]]:
@@ -110,6 +105,8 @@ def _stored(cell: object) -> object:
 
 def _inert(cell: object) -> object:
     """An apostrophe stops a spreadsheet from running text as a formula."""
+    if isinstance(cell, bool):
+        return "true" if cell else "false"
     if not isinstance(cell, str):
-        return str(cell).lower() if isinstance(cell, bool) else cell
-    return ("'" if runs_as_formula(cell) else "") + printable(cell)
+        return cell
+    return f"'{printable(cell)}" if runs_as_formula(cell) else printable(cell)

@@ -1,6 +1,5 @@
 """`compare`: an interval for the difference of two released estimates. It is free: no data is read."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,10 +12,13 @@ from dpci_cli.inference.difference import difference
 from dpci_cli.inference.intervals import Intervals, z_value
 from dpci_cli.methods import find_method
 from dpci_cli.release import saved
+from dpci_cli.release.recorded_statistic import recorded_statistic
 from dpci_cli.release.result import Interval, Release, Row
-from dpci_cli.release.schema import NUMBERS
+from dpci_cli.release.schema import DEFAULT_STATISTIC, NUMBERS
 from dpci_cli.release.trimming_notes import trimming_columns, trimming_note
+from dpci_cli.statistics.units import Units
 
+_HEADROOM = 8  # the largest figure is put at an eighth of the scale, so that no limit of a difference is cut off
 NOT_PROVED = "The coverage of an --exact interval is proved, but that of this difference is not."
 
 
@@ -32,7 +34,7 @@ class Difference:
     correlation: str
     first: dict[str, Any]
     second: dict[str, Any]
-    statistic: str = "proportion"
+    statistic: str = DEFAULT_STATISTIC
     warnings: tuple[str, ...] = ()
 
 
@@ -44,53 +46,73 @@ def compare_releases(
     categories: Sequence[str] = (),
 ) -> Difference:
     """Each of sources, groups, names and categories has one item for both sides, or one for each."""
-    for items, what in (
-        (sources, "release files"),
-        (groups, "--groups"),
-        (names, "--name"),
-        (categories, "--category"),
-    ):
+    given = {"release files": sources, "--groups": groups, "--name": names, "--category": categories}
+    for what, items in given.items():
         if len(items) > 2:
             raise InputError(f"A difference has two sides. Give at most two {what}.")
-    first, second = releases = saved.load(sources, names)
+    first, second = saved.load(sources, names)
     _check_alike(first, second)
     same = first == second
     if same and not groups and len(first.groups or ()) == 2 and len(set(categories)) < 2:
         groups = [part.label for part in first.groups or ()]
-    rows = [
-        saved.choose(releases[side], groups[side] if groups else None, categories[side] if categories else None)
-        for side in (0, -1)
-    ]
-    if same and rows[0] == rows[1]:
-        raise InputError(
-            "Both sides are the same estimate. Give a second release, "
-            f"{'two categories with --category A,B, ' * bool(first.categories)}or two groups with --groups A,B. "
-            f"This one has: {saved.labels(first)}."
-        )
+    first_group, second_group = saved.for_each_side(groups)
+    first_category, second_category = saved.for_each_side(categories)
+    one = saved.choose(first, first_group, first_category)
+    other = saved.choose(second, second_group, second_category)
 
-    correlation = "independent" if independent else "any"
     if same:
-        tie = _tie(first, *rows)
-        if independent and tie:
-            raise InputError(f"These {tie}, so they are not independent. Drop --independent.")
-        correlation = "any" if tie else "design"
-    total = first.statistic == "total"
-    # `difference` is for shares, so totals go in on a scale at which they stay well below 1.
-    scale = 8 * max(1, *(max(row.interval.upper, row.interval.se or 0) for row in rows)) if total else 1
-    one, other = (_as_arrays(row.interval, scale, total) for row in rows)
-    result = difference(one, other, correlation != "any", z_value(first.confidence))
+        correlation = _correlation_within(first, one, other, independent)
+    else:
+        correlation = "independent" if independent else "any"
+    result = _subtract(one.interval, other.interval, first.units, correlation != "any", first.confidence)
     return Difference(
-        finite(result.estimate[0] * scale),
-        finite(result.se[0] * scale),
-        float(result.lower[0] * scale),
-        float(result.upper[0] * scale),
+        finite(result.estimate[0]),
+        finite(result.se[0]),
+        float(result.lower[0]),
+        float(result.upper[0]),
         first.confidence,
         correlation,
-        _described(first, rows[0], same),
-        _described(second, rows[1], same),
+        _described(first, one, same),
+        _described(second, other, same),
         first.statistic,
         _warnings(first, second),
     )
+
+
+def _correlation_within(release: Release, one: Row, other: Row, independent: bool) -> str:
+    """What may be assumed of two estimates of one release."""
+    if one == other:
+        choices = "a second release, "
+        if release.categories:
+            choices += "two categories with --category A,B, "
+        raise InputError(
+            f"Both sides are the same estimate. Give {choices}or two groups with --groups A,B. "
+            f"This one has: {saved.labels(release)}."
+        )
+    reason = _why_correlated(release, one, other)
+    if reason and independent:
+        raise InputError(f"These {reason}, so they are not independent. Drop --independent.")
+    return "any" if reason else "design"
+
+
+def _subtract(one: Interval, other: Interval, units: Units, independent: bool, confidence: float) -> Intervals:
+    """`difference` is for shares, so any other figures are first put on a scale from 0 to 1.
+
+    A count meets 0 as a share does, and stays clear of 1. An amount may have either sign, and stays clear of both.
+    """
+    scale, origin = 1.0, 0.0
+    if not units.is_share:
+        largest = max(abs(getattr(interval, name) or 0) for interval in (one, other) for name in NUMBERS)
+        scale = _HEADROOM * (largest or 1)
+        origin = 0.0 if units.is_count else 0.5
+
+    def as_share(interval: Interval) -> Intervals:
+        estimate, se, lower, upper = (np.array([getattr(interval, name)], np.float64) / scale for name in NUMBERS)
+        # Only a share says how far its unseen people could move it. Otherwise all the error is taken as that allowance.
+        unseen = interval.unseen if units.is_share else float(interval.unseen > 0)
+        return Intervals(origin + estimate, se, origin + lower, origin + upper, np.array([unseen], np.float64))
+
+    return difference(as_share(one), as_share(other), independent, z_value(confidence)).times(np.array(scale))
 
 
 def _warnings(first: Release, second: Release) -> tuple[str, ...]:
@@ -108,10 +130,11 @@ def _check_alike(first: Release, second: Release) -> None:
             "so their limits cannot be combined. Compare releases made with one --confidence."
         )
     if first.statistic != second.statistic:
-        raise InputError("One release is a total and the other a proportion. Compare releases of one --statistic.")
+        one, other = sorted([first.statistic, second.statistic], reverse=True)
+        raise InputError(f"One release is a {one} and the other a {other}. Compare releases of one --statistic.")
 
 
-def _tie(release: Release, first: Row, second: Row) -> str | None:
+def _why_correlated(release: Release, first: Row, second: Row) -> str | None:
     """Why two estimates of one release are correlated, if they are."""
     if first.part is None or second.part is None or (first.level == "stratum") != (second.level == "stratum"):
         return "may share people and noise"
@@ -122,27 +145,21 @@ def _tie(release: Release, first: Row, second: Row) -> str | None:
         return "share their noise"
     if release.variance not in (None, "weights"):
         return "may share their clusters"
-    return (
-        "are totals from one sample, where more of one means fewer of the other"
-        if release.statistic == "total"
-        else None
-    )
+    if not recorded_statistic(release.statistic).is_ratio:
+        return "are totals from one sample, where more of one means fewer of the other"
+    return None
 
 
 def _described(release: Release, row: Row, same: bool) -> dict[str, Any]:
-    label = saved.label(release, row.level, row.part) + ("" if row.category is None else f", {row.category}")
-    return {
-        "release_id": release.release_id,
-        "label": label if same else f"{release.release_id}: {label}",
-        **({} if row.category is None else {"category": row.category}),
-        **{name: getattr(row.interval, name) for name in NUMBERS},
-        "flags": list(row.interval.flags),
-        **trimming_columns(release),
-    }
-
-
-def _as_arrays(interval: Interval, scale: float, total: bool) -> Intervals:
-    values = [math.nan if (value := getattr(interval, name)) is None else value / scale for name in NUMBERS]
-    # A total does not say how many people its unseen share stands for, so all of its error is taken as that allowance.
-    unseen = float(interval.unseen > 0) if total else interval.unseen
-    return Intervals(*(np.array([value], np.float64) for value in (*values, unseen)))
+    label = saved.label(release, row.level, row.part)
+    if not same:
+        label = f"{release.release_id}: {label}"
+    described: dict[str, Any] = {"release_id": release.release_id, "label": label}
+    if row.category is not None:
+        described["label"] = f"{label}, {row.category}"
+        described["category"] = row.category
+    for name in NUMBERS:
+        described[name] = getattr(row.interval, name)
+    described["flags"] = list(row.interval.flags)
+    described.update(trimming_columns(release))
+    return described

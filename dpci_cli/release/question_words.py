@@ -3,39 +3,55 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from dpci_cli.release.schema import DEFAULT_STATISTIC
+
 MOST_NAMED = 12
+ANY_OUTCOME = "a positive outcome"  # in place of the outcome of a table of counts, which has no name
 _MISSING = {"no": "a missing answer counts as no", "exclude": "missing answers are left out"}
 _UNLISTED = {"no": "missing and unlisted answers are (other)", "exclude": "missing and unlisted answers are left out"}
 
 
 def question_in_words(description: Mapping[str, Any], most: int | None = None) -> str:
     """`description` is a ledger entry's `question`. A list of groups is cut short after `most`, if that is given."""
-    get = description.get
-    measure = "number" if get("statistic") == "total" else "share"
-    outcome = get("outcome") or "a positive outcome"
-    if categories := get("categories"):
-        parts = [f"{measure} in each category of {outcome} ({_listed(categories, most)})"]
-    else:
-        parts = [f"{measure} with {outcome}"]
-    if where := get("where"):
-        parts.append("where " + in_one_condition(where))
-    ways, groups = get("by") or [], get("groups") or []
+    parts = [_what_is_measured(description, most)]
+    if where := description.get("where"):
+        parts.append(f"where {in_one_condition(where)}")
+    ways, groups = description.get("by") or [], description.get("groups") or []
     if isinstance(ways, str):  # one --by is stored bare
         ways, groups = [ways], [groups]
     for at, way in enumerate(ways):
-        named = groups[at] if at < len(groups) else []
-        parts.append(f"by {way}" + (f" ({_listed(named, most)})" if named else ""))
-    if get("per_stratum"):
+        if at < len(groups) and groups[at]:
+            parts.append(f"by {way} ({_listed(groups[at], most)})")
+        else:
+            parts.append(f"by {way}")
+    if description.get("per_stratum"):
         parts.append("for each stratum")
-    if get("missing") in _MISSING:
-        parts.append((_UNLISTED if categories else _MISSING)[description["missing"]])
-    if codes := get("na_value"):
+    rules = _UNLISTED if description.get("categories") else _MISSING
+    if description.get("missing") in rules:
+        parts.append(rules[description["missing"]])
+    if codes := description.get("na_value"):
         parts.append(f"missing codes {_listed(codes, most)}")
-    if get("trim_weights"):
+    if description.get("trim_weights"):
         parts.append(f"weights trimmed at {description['max_weight']:,.12g}")
-    if get("wave") is not None:
+    if description.get("wave") is not None:
         parts.append(f"wave {description['wave']}")
     return "; ".join(parts)
+
+
+def _what_is_measured(description: Mapping[str, Any], most: int | None) -> str:
+    # Imported here, so that a command which lists no question loads no statistic.
+    from dpci_cli.release.recorded_statistic import UnknownStatisticError, recorded_statistic
+
+    name = description.get("statistic", DEFAULT_STATISTIC)
+    try:
+        units = recorded_statistic(name).units
+        noun, preposition = units.noun, units.preposition
+    except UnknownStatisticError:  # a ledger must still list what was spent on it
+        noun, preposition = name, "of"
+    outcome = description.get("outcome") or ANY_OUTCOME
+    if categories := description.get("categories"):
+        return f"{noun} in each category of {outcome} ({_listed(categories, most)})"
+    return f"{noun} {preposition} {outcome}"
 
 
 def entry_in_words(entry: Mapping[str, Any], most: int | None = None) -> str:
@@ -54,4 +70,7 @@ def in_one_condition(conditions: Sequence[str]) -> str:
 
 def _listed(items: Sequence[object], most: int | None) -> str:
     shown = items[:most]
-    return ", ".join(map(str, shown)) + (f" and {len(items) - len(shown):,} more" if len(shown) < len(items) else "")
+    text = ", ".join(map(str, shown))
+    if len(shown) < len(items):
+        text += f" and {len(items) - len(shown):,} more"
+    return text

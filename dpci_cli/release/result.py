@@ -6,7 +6,9 @@ from dataclasses import dataclass, fields
 from typing import Any, NamedTuple, Self
 
 from dpci_cli.errors import InputError
-from dpci_cli.release.schema import PRESENTATION, SCHEMA
+from dpci_cli.release.recorded_statistic import recorded_statistic
+from dpci_cli.release.schema import DEFAULT_STATISTIC, PRESENTATION, SCHEMA
+from dpci_cli.statistics.units import Units
 from dpci_cli.survey.domains import EVERYONE, LISTED
 
 ALL = "(all)"  # in a margin, the group of a way that is summed over
@@ -26,10 +28,12 @@ class Interval:
 
     def __post_init__(self) -> None:
         middle = self.lower if self.estimate is None else self.estimate
-        if not (
-            0 <= self.lower <= middle <= self.upper < math.inf and 0 <= self.unseen <= 1 and math.isfinite(self.se or 0)
-        ):
-            raise ValueError("an interval must satisfy 0 <= lower <= estimate <= upper")
+        if not -math.inf < self.lower <= middle <= self.upper < math.inf:
+            raise ValueError("an interval must be finite, with lower <= estimate <= upper")
+        if not 0 <= self.unseen <= 1:
+            raise ValueError("unseen must be a share")
+        if self.se is not None and not math.isfinite(self.se):
+            raise ValueError("a standard error must be finite")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +72,7 @@ class Result(Interval):
     delta: float
     confidence: float
     exact: bool = False  # whether the coverage of the limits is proved
-    statistic: str = "proportion"
+    statistic: str = DEFAULT_STATISTIC
     variance: str | None = None  # under `weighted`: clusters, replicates, weights or design-effect
     df: float | None = None
     max_weight: float | None = None
@@ -80,8 +84,16 @@ class Result(Interval):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.statistic != "total" and any(row.interval.upper > 1 for row in self.rows()):
-            raise ValueError("a proportion cannot exceed 1")
+        units = self.units
+        wholes = [self, *(part for _, part in self.parts())]
+        for interval in [*wholes, *(row.interval for row in self.rows())]:
+            if interval.lower < units.least or interval.upper > units.most:
+                raise ValueError(f"the limits of a {self.statistic} must be from {units.least} to {units.most}")
+
+    @property
+    def units(self) -> Units:
+        """What its figures are."""
+        return recorded_statistic(self.statistic).units
 
     @property
     def ways(self) -> list[str]:
@@ -100,8 +112,10 @@ class Result(Interval):
         rows: list[Row] = []
         for level, part in [("overall", None), *self.parts()]:
             whole = part or self
-            rows += [Row(level, part, each.category, each) for each in whole.categories or ()]
-            rows += [] if whole.categories else [Row(level, part, None, whole)]
+            if whole.categories:
+                rows += [Row(level, part, each.category, each) for each in whole.categories]
+            else:
+                rows.append(Row(level, part, None, whole))
         return rows
 
 
@@ -137,6 +151,8 @@ class Release(Result):
                 f"{origin} was saved with --percent, --digits or --suppress, so it is not the full release. Save it "
                 "again without them: the same command with its --release-id spends nothing."
             )
+        if isinstance(document, dict) and "release_id" in document and isinstance(document.get("statistic"), str):
+            recorded_statistic(document["statistic"], origin)  # before its figures, which only it can judge
         try:
             values = {"released_at": "", **_values(document, _ORDER)}
             if not 0 < values["confidence"] < 1:
@@ -148,48 +164,84 @@ class Release(Result):
 
 _LEVELS = {"groups": "group", "margins": "margin", "strata": "stratum"}
 _LIMITS = [each.name for each in fields(Interval)]
+# The fields of a stored release, in order.
 _ORDER = [
-    *("release_id", "name", "released_at", "wave", "method", "neighbours", "rho", "epsilon", "delta", "confidence"),
-    *("exact", "variance", "df", "max_weight", "trim_weights", "statistic", "outcome", "where", "missing", "covers"),
+    "release_id",
+    "name",
+    "released_at",
+    "wave",
+    "method",
+    "neighbours",
+    "rho",
+    "epsilon",
+    "delta",
+    "confidence",
+    "exact",
+    "variance",
+    "df",
+    "max_weight",
+    "trim_weights",
+    "statistic",
+    "outcome",
+    "where",
+    "missing",
+    "covers",
     *_LIMITS,
-    *("warnings", *_LEVELS),
+    "warnings",
+    *_LEVELS,
 ]
 # Fields that are left out at these values, so that a stored release is always shown as it first was.
-_UNSAID = dict.fromkeys(["name", "wave", "covers", "variance", "df", "max_weight", "categories", *_LEVELS]) | {
-    "statistic": "proportion",
+_LEFT_OUT_AT = {
+    "name": None,
+    "wave": None,
     "exact": False,
+    "variance": None,
+    "df": None,
+    "max_weight": None,
     "trim_weights": False,
+    "statistic": DEFAULT_STATISTIC,
+    "covers": None,
+    "categories": None,
+    **dict.fromkeys(_LEVELS),
 }
 
 
-def _document(value: Any, names: Sequence[str] = ()) -> Any:
-    if isinstance(value, Interval):
-        names = names or ["key" if isinstance(value, Part) else "category", *_LIMITS]
-        said = [name for name in names if name not in _UNSAID or getattr(value, name) != _UNSAID[name]]
-        return {name: _document(getattr(value, name)) for name in said}
-    return (
-        list(map(_document, value))
-        if isinstance(value, tuple)
-        else dict(value)
-        if isinstance(value, Mapping)
-        else value
-    )
+def _document(interval: Interval, names: Sequence[str]) -> dict[str, Any]:
+    document = {}
+    for name in names:
+        value = getattr(interval, name)
+        if name not in _LEFT_OUT_AT or value != _LEFT_OUT_AT[name]:
+            document[name] = _as_json(value)
+    return document
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, Part):
+        return _document(value, ["key", *_LIMITS])
+    if isinstance(value, Category):
+        return _document(value, ["category", *_LIMITS])
+    if isinstance(value, tuple):
+        return [_as_json(each) for each in value]
+    if isinstance(value, Mapping):
+        return dict(value)
+    return value
 
 
 def _values(document: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
-    values = {name: _frozen(document[name]) for name in names if name in document}
-    for name in values.keys() & _LEVELS:
-        values[name] = tuple(
-            Part(key={column: str(text) for column, text in item["key"].items()}, **_values(item, _LIMITS))
-            for item in values[name]
-        )
-    if "categories" in values:
-        items = values["categories"]
-        values["categories"] = tuple(
-            Category(category=str(each["category"]), **_values(each, _LIMITS)) for each in items
-        )
-    return values
+    """These fields of a stored document, as a result holds them."""
+    return {name: _from_json(name, document[name]) for name in names if name in document}
 
 
-def _frozen(value: Any) -> Any:
-    return tuple(value) if isinstance(value, list) else value
+def _from_json(name: str, value: Any) -> Any:
+    if name in _LEVELS:
+        return tuple(_stored_part(each) for each in value)
+    if name == "categories":
+        return tuple(Category(category=str(each["category"]), **_values(each, _LIMITS)) for each in value)
+    if isinstance(value, list):
+        return tuple(value)
+    return value
+
+
+def _stored_part(document: Mapping[str, Any]) -> Part:
+    key = {column: str(group) for column, group in document["key"].items()}
+    return Part(key=key, **_values(document, _LIMITS))

@@ -13,13 +13,22 @@ from dpci_cli.reading.values import Matcher, read_value
 from dpci_cli.release.result import Part, Release, Row
 
 Source = Release | str | os.PathLike[str]
+_MOST_LISTED = 20  # of the groups that an error offers
 
 
-def load(sources: Sequence[Source], names: Sequence[str]) -> list[Release]:
+def load(sources: Sequence[Source], names: Sequence[str]) -> tuple[Release, Release]:
     """The release of each side. A source is read once, since it may be a pipe."""
     first = _read(sources[0])
-    documents = first, first if sources[-1] == sources[0] else _read(sources[-1])
-    return [_release(documents[side], _origin(sources[side]), names[side] if names else None) for side in (0, -1)]
+    second = first if sources[-1] == sources[0] else _read(sources[-1])
+    first_name, second_name = for_each_side(names)
+    return _release(first, _origin(sources[0]), first_name), _release(second, _origin(sources[-1]), second_name)
+
+
+def for_each_side(given: Sequence[str]) -> tuple[str | None, str | None]:
+    """One item stands for both sides."""
+    if not given:
+        return None, None
+    return given[0], given[-1]
 
 
 def _origin(source: Source) -> str:
@@ -77,7 +86,9 @@ def choose(release: Release, group: str | None, category: str | None) -> Row:
 
 def label(release: Release, level: str, part: Part | None) -> str:
     """A name by which --groups finds this part."""
-    return release.label if part is None else "/".join(release.cell(part)) if level == "margin" else part.label
+    if part is None:
+        return release.label
+    return "/".join(release.cell(part)) if level == "margin" else part.label
 
 
 def labels(release: Release) -> str:
@@ -114,4 +125,6 @@ def _spellings(level: str, part: Part) -> list[str]:
 
 
 def _some(names: Sequence[str]) -> str:
-    return ", ".join([*names[:20], *["..."] * (len(names) > 20)]) or "none"
+    if len(names) > _MOST_LISTED:
+        names = [*names[:_MOST_LISTED], "..."]
+    return ", ".join(names) or "none"

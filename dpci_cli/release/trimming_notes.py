@@ -5,7 +5,7 @@ from dpci_cli.release.result import Release, Result
 
 def trimming_note(release: Release) -> str:
     """It states the setting. Whether any weight was above the bound is confidential."""
-    effect = "makes a total too low" if release.statistic == "total" else "may bias the estimates"
+    effect = "makes a total too low" if release.units.is_count else "may bias the estimates"
     return (
         f"Any weight above {release.max_weight:,.12g} was trimmed to that bound, which {effect}. "
         "The limits do not allow for it."

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 import dpci_cli
 from dpci_cli.output.style import Style
 from dpci_cli.release.schema import NUMBERS
+from dpci_cli.statistics.units import PEOPLE, SHARE
 from tests.helpers import write
 
 WEIGHTED = [
@@ -43,7 +44,7 @@ def sheets(path):
 
 @given(st.floats(-1, 1), st.integers(0, 8), st.booleans())
 def test_limits_round_outward_by_less_than_one_step(value, digits, percent):
-    shown = Style(percent, digits).numbers(dict.fromkeys(NUMBERS, value), total=False)
+    shown = Style(percent, digits).numbers(dict.fromkeys(NUMBERS, value), SHARE)
     value, step = value * (100 if percent else 1), 10**-digits
     assert value - step - 1e-13 <= shown["lower"] <= value + 1e-13
     assert value - 1e-13 <= shown["upper"] <= value + step + 1e-13
@@ -51,9 +52,9 @@ def test_limits_round_outward_by_less_than_one_step(value, digits, percent):
 
 
 def test_round_numbers_stay_and_totals_are_whole_people():
-    assert Style(True, 0).cells(dict.fromkeys(NUMBERS, 0.07), False, 0) == ["7"] * 4
-    assert Style().cells(dict.fromkeys(NUMBERS, -1e-9), False, 2) == ["0.00", "0.00", "-0.01", "0.00"]
-    assert Style(True, 2).cells(dict.fromkeys(NUMBERS, 1234.4), True, 0) == ["1,234", "1,234", "1,234", "1,235"]
+    assert Style(True, 0).cells(dict.fromkeys(NUMBERS, 0.07), SHARE, 0) == ["7"] * 4
+    assert Style().cells(dict.fromkeys(NUMBERS, -1e-9), SHARE, 2) == ["0.00", "0.00", "-0.01", "0.00"]
+    assert Style(True, 2).cells(dict.fromkeys(NUMBERS, 1234.4), PEOPLE, 0) == ["1,234", "1,234", "1,234", "1,235"]
 
 
 def test_a_style_is_stated_and_the_ledger_keeps_the_full_release(dpci, tiny):

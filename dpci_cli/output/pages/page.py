@@ -8,14 +8,13 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dpci_cli import __version__
 from dpci_cli.errors import InputError
 from dpci_cli.files import is_device, write_file
 from dpci_cli.inference.reliability import FLAGS
 from dpci_cli.ledger.accounts import Ledger
 from dpci_cli.ledger.standing import promise
-from dpci_cli.output import ledgers
 from dpci_cli.output.destination import Destination
+from dpci_cli.output.guarantee import WEIGHTS_TAKEN_AS_GIVEN
 from dpci_cli.output.pages import guarantee
 from dpci_cli.output.pages.proposal import proposal_of
 from dpci_cli.output.pages.record import record_of
@@ -26,6 +25,7 @@ from dpci_cli.release.batch import read_batch
 from dpci_cli.release.budgets import Named, ledger_path
 from dpci_cli.safe_text import printable
 from dpci_cli.settings import flag_of
+from dpci_cli.version import __version__
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -113,7 +113,7 @@ def _environment() -> "Environment":
         "ALARMS": guarantee.ALARMS,
         "ADD_REMOVE": ADD_REMOVE,
         "SUBSTITUTE": SUBSTITUTE,
-        "WEIGHTS_TAKEN_AS_GIVEN": ledgers.WEIGHTS_TAKEN_AS_GIVEN,
+        "WEIGHTS_TAKEN_AS_GIVEN": WEIGHTS_TAKEN_AS_GIVEN,
         "promise": promise,
     }
     return environment

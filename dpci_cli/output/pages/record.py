@@ -6,10 +6,10 @@ from typing import Any
 
 from dpci_cli.ledger.accounts import Ledger
 from dpci_cli.ledger.waves import Waves
+from dpci_cli.output.notes import design_note
 from dpci_cli.output.pages import tables
 from dpci_cli.output.pages.charts import Axis, Chart, Line, Point, staircase
 from dpci_cli.output.pages.guarantee import Guarantee
-from dpci_cli.output.releases import design_note
 from dpci_cli.release.question_words import MOST_NAMED, entry_in_words
 from dpci_cli.release.result import Release
 
@@ -74,7 +74,7 @@ def _over_time(ledger: Ledger) -> Chart:
     lines = [Line("Spent, in all", "main", staircase(spent, x.high))]
     if caps and not ledger.waves:  # with waves, the cap is not on this sum
         lines.append(Line("Cap", "cap", staircase(caps, x.high)))
-    return _chart("Spending over time" + ", on all waves together" * bool(ledger.waves), x, lines)
+    return _chart("Spending over time, on all waves together" if ledger.waves else "Spending over time", x, lines)
 
 
 def _by_wave(waves: Waves, cap: Fraction | None) -> Chart:

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from dpci_cli.output.estimates import OVERALL, table_of
 from dpci_cli.output.pages.charts import Axis
-from dpci_cli.output.releases import row_label
-from dpci_cli.output.style import Style
-from dpci_cli.output.text import percent
+from dpci_cli.output.style import Style, abbreviated, places_for_widths
+from dpci_cli.output.text import fixed, percent
 from dpci_cli.planning.table_plan import TablePlan
+from dpci_cli.release.recorded_statistic import recorded_statistic
 from dpci_cli.release.result import Release
+from dpci_cli.statistics.units import Units
 
 _PERCENT = Style(percent=True)
 
@@ -32,47 +34,56 @@ class Table:
 
 
 def released(release: Release, plot: bool) -> Table:
-    total, found = release.statistic == "total", release.rows()
-    places = _PERCENT.places((row.interval.se for row in found), total)
+    table, units = table_of(release), release.units
+    places = _PERCENT.places((row.fields for row in table.rows), units)
     rows = []
-    for row in found:
-        each = row.interval
-        span = None if each.estimate is None else (each.lower, each.upper)
-        figures = _PERCENT.cells(vars(each), total, places)
-        rows.append(Row(row_label(release, row), figures, each.flags, span, each.estimate, overall=row.part is None))
+    for label, row in zip(table.row_labels(), table.rows, strict=True):
+        estimate = row.fields["estimate"]
+        span = None if estimate is None else (row.fields["lower"], row.fields["upper"])
+        figures = _PERCENT.cells(row.fields, units, places)
+        rows.append(Row(label, figures, row.flags, span, estimate, overall=row.level == OVERALL))
+    if units.is_share:
+        quantity = "Estimate (%)"
+    elif units.is_count:
+        quantity = units.name.capitalize()
+    else:
+        quantity = units.heading
     level = percent(release.confidence)
-    headers = ["People" if total else "Estimate (%)", "Standard error", f"{level} lower", f"{level} upper"]
-    return Table(headers, rows, _axis(rows, total) if plot else None)
+    headers = [quantity, "Standard error", f"{level} lower", f"{level} upper"]
+    return Table(headers, rows, _axis(rows, units, "%") if plot else None)
 
 
 def forecast(plan: TablePlan) -> Table:
-    total = plan.statistic == "total"
+    units = recorded_statistic(plan.statistic).units
+    if units.is_share:
+        scale, places = 100, 2
+        headers = ["Assumed (%)", "Width (points)"]
+    else:
+        scale, places = 1, places_for_widths((row.nonprivate_width for row in plan.rows), units)
+        headers = [f"Assumed {units.name if units.is_count else units.noun}", "Width"]
 
     def spell(value: float | None) -> str:
-        return "-" if value is None else f"{value:,.0f}" if total else f"{100 * value:.2f}"
+        return fixed(None if value is None else scale * value, places)
 
     rows = [
         Row(
             row.label,
-            [*map(spell, (row.estimate, row.width, row.nonprivate_width)), f"{row.flagged:.0%}"],
+            [spell(row.estimate), spell(row.width), spell(row.nonprivate_width), f"{row.flagged:.0%}"],
             row.flags,
             None if "lost" in row.flags else (0, row.width),
             inner=(0, min(row.nonprivate_width, row.width)),
-            overall=row.level == "overall",
+            overall=row.level == OVERALL,
         )
         for row in plan.rows
     ]
-    assumed, width = ("Assumed people", "Width") if total else ("Assumed (%)", "Width (points)")
-    return Table([assumed, width, "Without noise", "Chance of a flag"], rows, _axis(rows, total, ""))
+    return Table([*headers, "Without noise", "Chance of a flag"], rows, _axis(rows, units, ""))
 
 
-def _axis(rows: Sequence[Row], total: bool, unit: str = "%") -> Axis | None:
+def _axis(rows: Sequence[Row], units: Units, percent_sign: str) -> Axis | None:
+    def spell(value: float) -> str:
+        return f"{100 * value:.6g}{percent_sign}" if units.is_share else abbreviated(value, million="m")
+
     ends = [end for row in rows for end in row.span or ()]
     if not ends:
         return None
-    return Axis.rounded("", min(ends), max(ends), _people if total else lambda at: f"{100 * at:.6g}{unit}", steps=3)
-
-
-def _people(count: float) -> str:
-    size, mark = next((each for each in ((1e9, "bn"), (1e6, "m"), (1e3, "k")) if count >= each[0]), (1, ""))
-    return f"{count / size:.6g}{mark}"
+    return Axis.rounded("", min(ends), max(ends), spell, steps=3)

@@ -1,0 +1,134 @@
+"""The table of estimates behind a release, an inspection or a difference. Every format reads it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from dpci_cli.release.recorded_statistic import recorded_statistic
+from dpci_cli.release.result import ALL, Release, Result
+from dpci_cli.statistics.base import Statistic
+from dpci_cli.statistics.units import Units
+
+Fields = Mapping[str, Any]
+
+OVERALL, GROUP, MARGIN, STRATUM, DIFFERENCE = "overall", "group", "margin", "stratum", "difference"
+# The fields of a result that hold further parts of its table, in the order shown, and the level of their rows.
+LEVELS = {"groups": GROUP, "margins": MARGIN, "strata": STRATUM}
+# The fields that split a part into several estimates, and the field that names each of those.
+ITEMS = {"categories": "category"}
+
+
+class EstimateRow(NamedTuple):
+    level: str
+    key: Mapping[str, str]  # its group in each way, or its stratum; empty in the top row
+    item: str | None  # its category, where a part has several estimates
+    fields: Fields  # estimate, se, lower and upper, and whatever else its command knows of it
+
+    @property
+    def flags(self) -> Sequence[str]:
+        return tuple(self.fields.get("flags", ()))
+
+    @property
+    def part_name(self) -> str:
+        """The values of its key, as --groups of `compare` takes them."""
+        return "/".join(self.key.values())
+
+
+class EstimateTable(NamedTuple):
+    statistic: Statistic
+    confidence: float
+    rows: Sequence[EstimateRow]
+    top_label: str = OVERALL  # the name of the row for everyone
+    item_field: str | None = None  # one of the values of ITEMS, if its rows have items
+
+    @classmethod
+    def of(cls, result: Fields, top_label: str = OVERALL) -> "EstimateTable":
+        """From the fields of a release or an inspection, which nest their figures alike."""
+        rows = list(_rows_of_part(OVERALL, result))
+        for name, level in LEVELS.items():
+            for part in _listed(result.get(name)):
+                rows += _rows_of_part(level, part)
+        item_field = next((field for name, field in ITEMS.items() if result.get(name)), None)
+        return cls(recorded_statistic(result["statistic"]), result["confidence"], rows, top_label, item_field)
+
+    @property
+    def units(self) -> Units:
+        return self.statistic.units
+
+    @property
+    def ways(self) -> list[str]:
+        """The name of each --by."""
+        return next((list(row.key) for row in self.rows if row.level == GROUP), [])
+
+    @property
+    def has_parts(self) -> bool:
+        return any(row.level != OVERALL for row in self.rows)
+
+    @property
+    def flags(self) -> set[str]:
+        """Those that any row has."""
+        return {flag for row in self.rows for flag in row.flags}
+
+    def only(self, *levels: str) -> "EstimateTable":
+        return self._replace(rows=[row for row in self.rows if row.level in levels])
+
+    def key_headings(self) -> list[str]:
+        """A heading for each way, and one for the strata if there are any."""
+        stratum = next((row for row in self.rows if row.level == STRATUM), None)
+        return self.ways if stratum is None else [*self.ways, "/".join(stratum.key)]
+
+    def key_cells(self, columns: int) -> list[list[str]]:
+        """What names each row, under `key_headings`, cut or padded to this many columns."""
+        ways, named = self.ways, []
+        for row in self.rows:
+            if row.level == OVERALL:
+                cells = [self.top_label]
+            elif row.level == STRATUM:
+                cells = ["" for _ in ways] + [row.part_name or "all"]
+            else:
+                cells = place_of(row, ways)
+            named.append((cells + [""] * columns)[:columns])
+        return named
+
+    def row_labels(self) -> list[str]:
+        """What names each row where there are no headings, as in a plot."""
+        has_parts, labels = self.has_parts, []
+        for row in self.rows:
+            if row.level == OVERALL:
+                part = self.top_label
+            else:
+                part = ", ".join(f"{way}: {name}" for way, name in row.key.items()) or "all"
+            if row.item is None:
+                labels.append(part)
+            elif has_parts:
+                labels.append(f"{part}, {row.item}")
+            else:
+                labels.append(row.item)
+        return labels
+
+
+def table_of(result: Result) -> EstimateTable:
+    return EstimateTable.of(vars(result), result.label if isinstance(result, Release) else OVERALL)
+
+
+def place_of(row: EstimateRow, ways: Sequence[str]) -> list[str]:
+    """Its group along each way."""
+    return [row.key.get(way, ALL) for way in ways]
+
+
+def _rows_of_part(level: str, part: Fields) -> Iterator[EstimateRow]:
+    key = part.get("key", {})
+    for name, field in ITEMS.items():
+        if part.get(name):
+            for item in _listed(part[name]):
+                yield EstimateRow(level, key, str(item[field]), item)
+            return
+    yield EstimateRow(level, key, None, part)
+
+
+def _listed(parts: Any) -> list[Fields]:
+    """The fields of each. A release keeps its parts as objects, and an inspection as mappings."""
+    if parts is None:
+        return []
+    if not isinstance(parts, list | tuple):
+        parts = [parts]
+    return [part if isinstance(part, Mapping) else vars(part) for part in parts]
