@@ -1,6 +1,6 @@
 """Coverage of `weighted` in repeated samples, beside the non-private Korn-Graubard interval.
 
-    python -m benchmarks.weighted_coverage [pop_api.csv.gz pop_chem97.csv.gz]
+    python -m benchmarks.weighted_coverage [pop_api.csv.gz pop_chem97.csv.gz pop_vietnam.parquet]
 
 With no file it samples a synthetic population. Clusters are drawn with replacement, so that no finite-population
 correction flatters the intervals. A design that misses its target is run afresh, and longer, before it is judged.
@@ -55,7 +55,7 @@ def synthetic() -> Population:
 
 
 def load(path: str) -> Population:
-    rows = pd.read_csv(path)
+    rows = pd.read_parquet(path) if path.endswith(".parquet") else pd.read_csv(path)
     if "api00" in rows:
         rows["category"] = np.digitize(rows.api00, [550, 700, 850, 915])
         outcomes = ["api00 >= 915", "api00 >= 850", "met_target == 0", "meals >= 50"]
@@ -64,7 +64,11 @@ def load(path: str) -> Population:
         rows["category"] = np.digitize(rows.gcse, [5, 6, 7, 7.95])
         outcomes, clusters = ["gcse >= 7.95", "score == 10", "score >= 8"], {"school": (15, 40, 200), "lea": (15, 40)}
         return Population("students", rows, dict(clusters), outcomes, ["sex == 'F'", "score >= 6"])
-    raise SystemExit(f"{path} is neither R's apipop nor Chem97. Add its questions to `load`.")
+    if "commune" in rows:
+        rows["category"] = np.digitize(rows.illness_days, [1, 4, 10, 30])
+        outcomes, ways = ["illness_days >= 30", "insured == 1", "illnesses > 0"], ["age >= 50", "commune <= 60"]
+        return Population("villagers", rows, {"commune": (15, 40), "household": (200,)}, outcomes, ways)
+    raise SystemExit(f"{path} is none of R's apipop, Chem97 and VietNamI. Add its questions to `load`.")
 
 
 @dataclass(frozen=True, repr=False)

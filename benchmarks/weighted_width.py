@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dpci_cli.arrays import Floats
 from dpci_cli.counting.count import Counted, settle
 from dpci_cli.counting.jobs import open_data, tally_job
 from dpci_cli.designs.design_effect import DesignEffect
@@ -35,6 +36,7 @@ from dpci_cli.survey.question import Question
 RHOS = [Fraction(rho) for rho in ("0.005", "0.05", "0.5")]
 Z = z_value(0.95)
 BUCKETS = {"10 or more": 10, "3 to 10": 3, "1 to 3": 1, "under 1": 0}
+_AT_ONCE = 100  # releases
 _TYPES = {"successive-difference": "sdr"}
 
 
@@ -46,11 +48,16 @@ def design_flags(design: dict[str, Any], rows: pd.DataFrame) -> dict[str, Any]:
         flags["replicate_type"] = _TYPES.get(design["replicate_type"], design["replicate_type"].lower())
         if flags["replicate_type"] == "jkn":
             flags |= {"replicate_scale": design["rscales"], "df": design["replicate_count"] // 2}
-    elif "cluster" in design and "stratum" in design:
-        flags["strata"] = rows.groupby(design["stratum"])[design["cluster"]].nunique().reset_index(name="clusters")
-    elif "cluster" in design:
-        flags["clusters"] = rows[design["cluster"]].nunique()
-    return flags
+    return flags | clusters_in(rows, design)
+
+
+def clusters_in(rows: pd.DataFrame, design: dict[str, Any]) -> dict[str, Any]:
+    """The flag that declares as many clusters as the file has."""
+    if "cluster" not in design:
+        return {}
+    if "stratum" not in design:
+        return {"clusters": rows[design["cluster"]].nunique()}
+    return {"strata": rows.groupby(design["stratum"])[design["cluster"]].nunique().reset_index(name="clusters")}
 
 
 def count(rows: pd.DataFrame, flags: dict[str, Any]) -> Counted:
@@ -62,28 +69,36 @@ def count(rows: pd.DataFrame, flags: dict[str, Any]) -> Counted:
     return counted
 
 
+def released_widths(sums: WeightSums, design: WeightedDesign, rho: Fraction, repetitions: int) -> Floats:
+    """(repetitions, columns): the widths of many releases from one file."""
+    options, noise, widths = Options(rho), SeededNoise(np.random.default_rng(1)), []
+    for done in range(0, repetitions, _AT_ONCE):
+        many: dict[str, Any] = {
+            name: np.broadcast_to(part, (min(_AT_ONCE, repetitions - done), *part.shape[1:]))
+            for name, part in vars(sums).items()
+            if part is not None
+        }
+        answers = weighted.measure(WeightSums(**many), design, options, noise)
+        found = weighted.estimate(answers, design, options, Z).first
+        widths.append(found.upper - found.lower)
+    return np.vstack(widths)
+
+
 def ratios(counted: Counted, column: int, entry: dict[str, Any], repetitions: int) -> Iterator[dict[str, Any]]:
     """Under the survey's own design, and with R's design effect declared in its place."""
     sums, own, p = counted.sums, counted.design, entry["estimate"]
     assert isinstance(sums, WeightSums)
     assert isinstance(own, WeightedDesign)
     size = own.shape.pooled(sums.weights.sum(axis=1))[0, column] / GRID  # in units of the bound
-    many: dict[str, Any] = {
-        name: np.broadcast_to(part, (repetitions, *part.shape[1:]))
-        for name, part in vars(sums).items()
-        if part is not None
-    }
     for design in (own, replace(own, variance=DesignEffect(entry["deff_replace"]))):
         for rho in RHOS:
-            options, sigma = Options(rho), math.hypot(p, 1 - p) / (size * math.sqrt(2 * rho))
-            answers = weighted.measure(WeightSums(**many), design, options, SeededNoise(np.random.default_rng(1)))
-            found = weighted.estimate(answers, design, options, Z).first
+            sigma = math.hypot(p, 1 - p) / (size * math.sqrt(2 * rho))
             yardstick = math.hypot(entry["upper"] - entry["lower"], 2 * Z * sigma)
             signal = entry.get("se_no_fpc", entry["se"]) / sigma
             yield {
                 "variance": design.variance.name,
                 "bucket": next(name for name, least in BUCKETS.items() if signal >= least),
-                "ratio": (found.upper - found.lower)[:, column].mean() / yardstick,
+                "ratio": released_widths(sums, design, rho, repetitions)[:, column].mean() / yardstick,
             }
 
 
