@@ -9,11 +9,11 @@ import numpy as np
 from dpci_cli.arrays import Floats, finite
 from dpci_cli.counting.count import Counted
 from dpci_cli.counting.weighted_sums import TalliedWeights
-from dpci_cli.designs.clusters import Clusters
 from dpci_cli.designs.weighted import WeightedDesign
 from dpci_cli.inference.intervals import z_value
 from dpci_cli.methods import weighted as method
 from dpci_cli.methods.base import Options
+from dpci_cli.planning.mock_clusters import MockClusters
 from dpci_cli.planning.seeded_noise import SeededNoise
 from dpci_cli.privacy.budget import resolve_rho
 from dpci_cli.privacy.contribution import GRID
@@ -115,7 +115,7 @@ def _width(weighted: TalliedWeights, capped: Capped, error: float, rho: Fraction
     """The mean width of releases from sums with these totals. Two clusters can stand for any standard error."""
     design = WeightedDesign(capped.bound, weighted.kind, weighted.df)
     if design.variance.parts:
-        design = replace(design, variance=Clusters(np.array([2])))
+        design = replace(design, variance=MockClusters(design.declared.clusters.astype(np.int64)))
     step, weights = capped.bound / GRID, capped.weights[:, :1]
     parts = weights / 2 + np.array([[1, -1], [-1, 1]]) * error / 2
     arrays = (

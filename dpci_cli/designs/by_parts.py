@@ -1,89 +1,102 @@
 """What clusters and replicates have in common: sums that come part by part, whose spread is the standard error.
 
-Round 2 asks for the standard errors themselves (privacy/norms.py), about the centres that round 1 gave. A person is
-in one row of each level of the table, so each level is a question of its own. A smaller question asks about each
-group's extent: how many of the clusters hold it.
+Round 1 is only a first look at the table, and round 2 counts each cell's rows. Together they predict how large each
+standard error is beside the noise. Round 3 then divides the rest of the budget, cell by cell, among
+
+- the standard errors themselves (privacy/norms.py), about the centres that round 1 gave;
+- each group's extent: how many of the clusters hold it;
+- the cells' totals again.
+
+The rounds' budgets are fixed beforehand. Noisy answers choose only the shares within round 3, whose noise is scaled
+to the furthest that a unit of any cell can move all three together (privacy/column_query.py).
 """
 
 from abc import abstractmethod
-from collections.abc import Sequence
 from fractions import Fraction
 
+import numpy as np
+
 from dpci_cli.arrays import Floats, Ints
-from dpci_cli.designs.weighted import Variance, WeightedDesign
-from dpci_cli.inference.sampling_variance import from_standard_errors
-from dpci_cli.inference.weighted_totals import SamplingError, Totals
+from dpci_cli.designs.weighted import TABLE_AGAIN, Variance, WeightedDesign
+from dpci_cli.inference.borrowing import borrowed, predict
+from dpci_cli.inference.degrees_of_freedom import Extent
+from dpci_cli.inference.split import Split, error_shares, on_own_totals
+from dpci_cli.inference.weighted_totals import SamplingError, Totals, in_columns
 from dpci_cli.privacy.answers import Answers, Noisy
-from dpci_cli.privacy.contribution import Contribution
+from dpci_cli.privacy.column_query import ColumnQuery
 from dpci_cli.privacy.norms import Norm, standard_errors
-from dpci_cli.privacy.query import Noise, Term, ask, ask_one
+from dpci_cli.privacy.query import Noise, ask_named, ask_one
 from dpci_cli.privacy.sums import WeightSums
+from dpci_cli.privacy.weight_queries import row_counts, weight_table
 from dpci_cli.statistics.base import Statistic
 
-_ON_EXTENT = Fraction(1, 25)  # of round 2
-# A level's claim on the budget is its number of rows to this power: the fewer rows, the larger each standard error.
-_CLAIM_POWER = 1.5
+_FIRST_LOOK = Fraction(1, 4)  # of rho, for the cells. It is not lost, and no good split gives them less
+_ON_ROWS = Fraction(1, 150)  # of the rest. Rows are many, and a rough count will do
+_ON_EXTENT = 0.08  # of what a column spends on its standard error
 
 
 class ByParts(Variance):
-    table_share = Fraction("0.4")
-
     @abstractmethod
-    def norm(self, contribution: Contribution) -> Norm: ...
+    def norm(self, design: WeightedDesign) -> Norm: ...
 
     @abstractmethod
     def asks_extent(self, design: WeightedDesign) -> bool: ...
 
     @abstractmethod
-    def extent_terms(self, parts: Ints, design: WeightedDesign, size: Floats, rho: Fraction) -> list[Term]:
-        """A term for each level. `size` is each column's noisy size from round 1."""
+    def extent_query(self, parts: Ints, design: WeightedDesign, size: Floats, rho: Floats) -> ColumnQuery:
+        """`size` is each column's noisy size from round 1, and `rho` about what it will spend on this."""
 
     @abstractmethod
-    def df_from_extent(
-        self, extent: Sequence[Noisy], design: WeightedDesign, size: Floats, rho: Fraction
-    ) -> Floats: ...
+    def extent_from(self, answer: Noisy, design: WeightedDesign, size: Floats) -> Extent: ...
 
-    def budgets(self, design: WeightedDesign, rho: Fraction) -> dict[str, Fraction]:
-        budgets = {"extent": rho * _ON_EXTENT} if self.asks_extent(design) else {}
-        on_errors = rho - sum(budgets.values())
-        claims = [Fraction((int(level.max()) + 1) ** _CLAIM_POWER) for level in design.shape.levels]
-        return budgets | {f"error {at}": on_errors * claim / sum(claims) for at, claim in enumerate(claims)}
+    def table_share(self, design: WeightedDesign) -> Fraction:
+        return _FIRST_LOOK + Fraction(on_own_totals(design.shape, design.own_totals))
 
     def ask(
-        self,
-        sums: WeightSums,
-        design: WeightedDesign,
-        statistic: Statistic,
-        table: Noisy,
-        budgets: dict[str, Fraction],
-        noise: Noise,
+        self, sums: WeightSums, design: WeightedDesign, statistic: Statistic, totals: Totals, split: Split, noise: Noise
     ) -> Answers:
         assert sums.parts is not None
-        answers = {}
-        if self.asks_extent(design):
-            terms = self.extent_terms(sums.parts, design, table.value.sum(axis=1), budgets["extent"])
-            for at, answer in enumerate(ask(terms, budgets["extent"], noise)):
-                answers[f"extent {at}"] = answer
+        shape, contribution = design.shape, design.contribution
+        on_rows = split.rest * _ON_ROWS
+        on_last_round = split.rest - on_rows
+        rows = ask_one(row_counts(sums.rows[:, None, :-1], contribution), on_rows, noise)
+        on_errors, on_table = error_shares(shape, _signal(totals, rows, design, statistic, split.rho), split)
 
-        counted, norm = statistic.counted(sums.parts.shape[1]), self.norm(design.contribution)
-        centres = design.shape.by_level(statistic.centres(table.value))
-        for at, level in enumerate(design.shape.levels):
-            term = standard_errors(sums.parts, level, counted, centres[at], norm)
-            answers[f"error {at}"] = ask_one(term, budgets[f"error {at}"], noise)
-        return answers
+        terms = {}
+        if not split.is_fixed:
+            terms[TABLE_AGAIN] = weight_table(sums.weights, shape, contribution).term(on_table, shape.cell_columns)
+        if self.asks_extent(design):
+            on_extent = on_errors * _ON_EXTENT
+            on_errors = on_errors - on_extent
+            size = totals.table.value.sum(axis=1)
+            extent = self.extent_query(sums.parts, design, size, on_extent * float(on_last_round))
+            terms["extent"] = extent.term(on_extent)
+        errors = standard_errors(sums.parts, shape, totals.counted, totals.centre, self.norm(design))
+        terms["errors"] = errors.term(on_errors)
+        return {"rows": rows} | ask_named(terms, on_last_round, noise)
 
     def sampling_error(
         self, answers: Answers, design: WeightedDesign, statistic: Statistic, totals: Totals, z: float
     ) -> SamplingError:
-        return from_standard_errors(_of_each_level(answers, "error", design), totals, z)
+        rows, extent = in_columns(answers["rows"], design.shape), self._extent(answers, design, totals)
+        prediction = predict(totals, rows, design.declared, statistic.is_ratio, extent)
+        return borrowed(answers["errors"], prediction, statistic.is_ratio, z)
 
-    def degrees_of_freedom(
-        self, answers: Answers, design: WeightedDesign, size: Floats, budgets: dict[str, Fraction]
-    ) -> Floats:
+    def degrees_of_freedom(self, answers: Answers, design: WeightedDesign, totals: Totals) -> Floats:
+        extent = self._extent(answers, design, totals)
+        if extent is None:
+            return super().degrees_of_freedom(answers, design, totals)
+        return extent.degrees_of_freedom(design.declared)
+
+    def _extent(self, answers: Answers, design: WeightedDesign, totals: Totals) -> Extent | None:
         if not self.asks_extent(design):
-            return super().degrees_of_freedom(answers, design, size, budgets)
-        return self.df_from_extent(_of_each_level(answers, "extent", design), design, size, budgets["extent"])
+            return None
+        return self.extent_from(answers["extent"], design, totals.table.value.sum(axis=1, keepdims=True))
 
 
-def _of_each_level(answers: Answers, question: str, design: WeightedDesign) -> list[Noisy]:
-    return [answers[f"{question} {at}"] for at in range(len(design.shape.levels))]
+def _signal(totals: Totals, rows: Noisy, design: WeightedDesign, statistic: Statistic, rho: Fraction) -> Floats:
+    """Each column's likely sampling variance, over the variance of a noise that had all of rho."""
+    declared, centre = design.declared, totals.centre
+    likely = predict(totals, in_columns(rows, design.shape), declared, statistic.is_ratio, extent=None).usual
+    noise = declared.bounds**2 * (centre**2 + (1 - centre) ** 2) / float(2 * rho)
+    return np.asarray((likely / noise).mean(axis=1))

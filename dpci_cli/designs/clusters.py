@@ -1,8 +1,6 @@
 """Clusters in strata. Sums come cluster by cluster, stratum after stratum. One with no rows holds zeros."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import partial
 
 import numpy as np
@@ -10,14 +8,12 @@ import numpy as np
 from dpci_cli.arrays import Bools, Floats, Ints
 from dpci_cli.designs.by_parts import ByParts
 from dpci_cli.designs.weighted import Residuals, WeightedDesign, within_strata
-from dpci_cli.inference.degrees_of_freedom import from_capped_sizes
+from dpci_cli.inference.degrees_of_freedom import Extent, from_clusters_filled
 from dpci_cli.privacy.answers import Noisy
-from dpci_cli.privacy.contribution import GRID, Contribution
+from dpci_cli.privacy.column_query import ColumnQuery
 from dpci_cli.privacy.norms import Norm, between_clusters
-from dpci_cli.privacy.query import Term
-from dpci_cli.privacy.weight_queries import capped_sizes
+from dpci_cli.privacy.weight_queries import clusters_filled
 
-_SMALL_CLUSTER = 1 / 20  # of the mean; a cluster that holds less of a group counts only in part
 _LARGEST_CAP = 2**62  # in steps; no sum is larger
 
 
@@ -42,22 +38,32 @@ class Clusters(ByParts):
     def in_strata(self, strata: Ints) -> "Clusters":
         return Clusters(self.sizes[strata])
 
-    def norm(self, contribution: Contribution) -> Norm:
-        squared = partial(between_clusters, sizes=self.sizes)
-        return Norm(squared, longest=contribution.weight_steps, parts_moved=1, step=contribution.step)
+    def norm(self, design: WeightedDesign) -> Norm:
+        squared, contribution = partial(between_clusters, sizes=self.sizes), design.contribution
+        return Norm(squared, longest=contribution.weight_steps(design.shape), parts_moved=1, step=contribution.step)
 
     def asks_extent(self, design: WeightedDesign) -> bool:
         """That of a group of whole strata is public."""
         return design.subpopulation
 
-    def extent_terms(self, parts: Ints, design: WeightedDesign, size: Floats, rho: Fraction) -> list[Term]:
-        steps = np.clip(_caps(design, size, rho) / design.max_weight * GRID, 1, _LARGEST_CAP).astype(np.int64)
-        levels = zip(design.shape.levels, design.shape.by_level(steps), strict=True)
-        return [capped_sizes(parts, level, caps, design.contribution) for level, caps in levels]
+    def extent_query(self, parts: Ints, design: WeightedDesign, size: Floats, rho: Floats) -> ColumnQuery:
+        return self.filled(parts, design, self.caps(design, size, rho))
 
-    def df_from_extent(self, extent: Sequence[Noisy], design: WeightedDesign, size: Floats, rho: Fraction) -> Floats:
-        caps = _caps(design, np.maximum(size, design.max_weight), rho)
-        return from_capped_sizes(extent, size, caps, design.declared)
+    def caps(self, design: WeightedDesign, size: Floats, rho: Floats) -> Floats:
+        """The weight of each column that a cluster must hold to count in full.
+
+        A cap far below the noise would give a wild count, and one far above a cluster's weight would miss many.
+        The geometric mean of the two serves both, and gives R's count as the noise vanishes.
+        """
+        noise = design.bounds / np.sqrt(2 * rho)
+        return np.asarray(np.sqrt(noise * np.maximum(size, noise) / design.declared.clusters))
+
+    def filled(self, parts: Ints, design: WeightedDesign, caps: Floats) -> ColumnQuery:
+        steps = np.clip(caps / design.contribution.step, 1, _LARGEST_CAP).astype(np.int64)
+        return clusters_filled(parts, steps, design.shape, design.contribution)
+
+    def extent_from(self, answer: Noisy, design: WeightedDesign, size: Floats) -> Extent:
+        return from_clusters_filled(answer, design.declared)
 
     def ordinary_variance(self, residuals: Residuals) -> Floats:
         sums = residuals.of(residuals.sums.weights)
@@ -75,9 +81,3 @@ class Clusters(ByParts):
 
     def _by_stratum(self, values: Floats) -> Floats:
         return np.add.reduceat(values, np.cumsum(self.sizes) - self.sizes, axis=1)
-
-
-def _caps(design: WeightedDesign, size: Floats, rho: Fraction) -> Floats:
-    """No lower than the noise, so that the count of clusters is good to about one."""
-    noise = design.max_weight * (len(design.shape.levels) / float(2 * rho)) ** 0.5
-    return np.asarray(np.maximum(noise, _SMALL_CLUSTER * size / design.declared.clusters))

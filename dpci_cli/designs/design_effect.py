@@ -8,8 +8,9 @@ import numpy as np
 from dpci_cli.arrays import Floats
 from dpci_cli.designs.weighted import Residuals, Variance, WeightedDesign
 from dpci_cli.inference.sampling_variance import sample_sizes
+from dpci_cli.inference.split import Split
 from dpci_cli.inference.weighted_totals import SamplingError, Totals
-from dpci_cli.privacy.answers import Answers, Noisy
+from dpci_cli.privacy.answers import Answers
 from dpci_cli.privacy.query import Noise, ask_one
 from dpci_cli.privacy.sums import WeightSums
 from dpci_cli.privacy.weight_queries import row_counts
@@ -21,28 +22,21 @@ class DesignEffect(Variance):
     factor: float
 
     name = "design-effect"
-    table_share = Fraction("0.97")
     counts_weightless_rows = False
 
-    def budgets(self, design: WeightedDesign, rho: Fraction) -> dict[str, Fraction]:
-        return {"rows": rho}
+    def table_share(self, design: WeightedDesign) -> Fraction:
+        return Fraction("0.97")
 
     def ask(
-        self,
-        sums: WeightSums,
-        design: WeightedDesign,
-        statistic: Statistic,
-        table: Noisy,
-        budgets: dict[str, Fraction],
-        noise: Noise,
+        self, sums: WeightSums, design: WeightedDesign, statistic: Statistic, totals: Totals, split: Split, noise: Noise
     ) -> Answers:
-        return {"rows": ask_one(row_counts(sums.rows, design.contribution), budgets["rows"], noise)}
+        return {"rows": ask_one(row_counts(sums.rows, design.contribution), split.rest, noise)}
 
     def sampling_error(
         self, answers: Answers, design: WeightedDesign, statistic: Statistic, totals: Totals, z: float
     ) -> SamplingError:
         size = np.maximum(totals.table.value.sum(axis=1, keepdims=True), 0)
-        rows, sample = sample_sizes(answers["rows"], design.shape, size / design.max_weight)
+        rows, sample = sample_sizes(answers["rows"], design.shape, size / design.bounds)
         own = np.maximum(totals.own.value, 0)
         variance = self.factor * statistic.simple_variance(own, size, totals.centre, rows, sample)
         return SamplingError(variance, variance, variance)

@@ -1,9 +1,7 @@
 """Replicate weights. Sums come replicate by replicate, of sqrt(scale) times a row's replicate weight less its own."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import partial
 
 import numpy as np
@@ -11,12 +9,12 @@ import numpy as np
 from dpci_cli.arrays import Floats, Ints
 from dpci_cli.designs.by_parts import ByParts
 from dpci_cli.designs.weighted import Residuals, WeightedDesign
-from dpci_cli.inference.degrees_of_freedom import from_errors_of_sizes
+from dpci_cli.inference.degrees_of_freedom import Extent, from_errors_of_sizes
 from dpci_cli.privacy.answers import Noisy
-from dpci_cli.privacy.contribution import GRID, Contribution
-from dpci_cli.privacy.grid import REPLICATE_GRID, deviations_on_grid
+from dpci_cli.privacy.column_query import ColumnQuery
+from dpci_cli.privacy.contribution import GRID
+from dpci_cli.privacy.grid import REPLICATE_GRID, deviations_on_grid, on_grid
 from dpci_cli.privacy.norms import Norm, between_replicates, standard_errors
-from dpci_cli.privacy.query import Term
 
 _ROUNDED_WEIGHTS = 1.0001  # published replicate weights are rounded, and so a little longer than they should be
 
@@ -46,27 +44,30 @@ class Replicates(ByParts):
         scatter = math.sqrt(2 / self.count) if self.bootstrap else 0
         return math.ceil(REPLICATE_GRID * (_ROUNDED_WEIGHTS + scatter))
 
-    def put_on_grid(self, deviations: Floats, max_weight: float) -> Floats:
-        """As `deviations_on_grid`, which enforces the bound that `norm` relies on."""
-        return deviations_on_grid(deviations, self.scale, self.longest, max_weight)
+    def longest_under(self, weight_steps: Ints) -> Ints:
+        """The same for rows whose weights have these bounds on the grid, rounded up."""
+        return np.asarray((self.longest * np.maximum(weight_steps, 1) + GRID - 1) // GRID)
 
-    def norm(self, contribution: Contribution) -> Norm:
+    def put_on_grid(self, deviations: Floats, max_weight: float, bounds: Floats | None = None) -> Floats:
+        """As `deviations_on_grid`, which enforces the bound that `norm` relies on. `bounds` has each row's own."""
+        steps = np.array([GRID]) if bounds is None else on_grid(bounds, max_weight).astype(np.int64)
+        return deviations_on_grid(deviations, self.scale, self.longest_under(steps), max_weight)
+
+    def norm(self, design: WeightedDesign) -> Norm:
         squared = partial(between_replicates, count=self.count, about_their_mean=self.bootstrap)
-        longest = self.longest * contribution.weight_steps // GRID
-        return Norm(squared, longest, parts_moved=self.count, step=contribution.max_weight / REPLICATE_GRID)
+        longest = self.longest_under(design.contribution.weight_steps(design.shape))
+        return Norm(squared, longest, parts_moved=self.count, step=design.max_weight / REPLICATE_GRID)
 
     def asks_extent(self, design: WeightedDesign) -> bool:
         return True
 
-    def extent_terms(self, parts: Ints, design: WeightedDesign, size: Floats, rho: Fraction) -> list[Term]:
+    def extent_query(self, parts: Ints, design: WeightedDesign, size: Floats, rho: Floats) -> ColumnQuery:
         """The standard error of each group's size, which is a total of everyone."""
-        everyone, norm = [slice(None)], self.norm(design.contribution)
-        centres = design.shape.by_level(np.zeros_like(size)[:, None])
-        levels = zip(design.shape.levels, centres, strict=True)
-        return [standard_errors(parts, level, everyone, centre, norm) for level, centre in levels]
+        everyone, centres = [slice(None)], np.zeros_like(size)[:, None]
+        return standard_errors(parts, design.shape, everyone, centres, self.norm(design))
 
-    def df_from_extent(self, extent: Sequence[Noisy], design: WeightedDesign, size: Floats, rho: Fraction) -> Floats:
-        return from_errors_of_sizes(extent, size, design.declared)
+    def extent_from(self, answer: Noisy, design: WeightedDesign, size: Floats) -> Extent:
+        return from_errors_of_sizes(answer, size, design.declared)
 
     def ordinary_variance(self, residuals: Residuals) -> Floats:
         sums = residuals.sums

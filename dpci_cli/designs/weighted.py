@@ -13,15 +13,21 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from dpci_cli.arrays import Bools, Floats, Ints
+from dpci_cli.inference.fitting import fitted
+from dpci_cli.inference.split import Split, own_total_shares, table_shares
 from dpci_cli.inference.weighted_totals import Declared, SamplingError, Totals
 from dpci_cli.privacy.answers import Answers, Noisy
 from dpci_cli.privacy.budget import ADD_REMOVE
+from dpci_cli.privacy.column_query import ColumnQuery
 from dpci_cli.privacy.contribution import Contribution
 from dpci_cli.privacy.design import Design, DesignFacts
-from dpci_cli.privacy.query import Noise
+from dpci_cli.privacy.grid import on_grid
+from dpci_cli.privacy.query import Noise, Term
 from dpci_cli.privacy.shape import TableShape
 from dpci_cli.privacy.sums import UnroundedSums, WeightSums
 from dpci_cli.statistics.base import Statistic
+
+TABLE_AGAIN = "table again"  # the name of a second answer for the cells, if a kind of variance asks for one
 
 
 class Blocks(NamedTuple):
@@ -60,7 +66,6 @@ class Variance(ABC):
     """Where a design's sampling variance comes from."""
 
     name: ClassVar[str]
-    table_share: ClassVar[Fraction]  # of rho, unless --split says otherwise. The rest goes to `ask`
     needs_squares: ClassVar[bool] = False  # whether the pass must sum the squared weights too
     counts_weightless_rows: ClassVar[bool] = True  # as part of the sample, as R does
     groups_independent: ClassVar[bool] = False  # whether the shares of two groups that share no row are independent
@@ -89,11 +94,11 @@ class Variance(ABC):
         sizes = self.cluster_sizes
         return None if sizes is None else Blocks.of(sizes, starts)
 
-    # Round 2 of a release. Only `ask` sees the sums.
+    # The later rounds of a release. Only `ask` sees the sums.
 
     @abstractmethod
-    def budgets(self, design: "WeightedDesign", rho: Fraction) -> dict[str, Fraction]:
-        """What each question of round 2 spends. They sum to rho."""
+    def table_share(self, design: "WeightedDesign") -> Fraction:
+        """What round 1 spends of rho, unless --split says otherwise."""
 
     @abstractmethod
     def ask(
@@ -101,22 +106,20 @@ class Variance(ABC):
         sums: WeightSums,
         design: "WeightedDesign",
         statistic: Statistic,
-        table: Noisy,
-        budgets: dict[str, Fraction],
+        totals: Totals,
+        split: Split,
         noise: Noise,
     ) -> Answers:
-        """The answers of round 2. `table` is the noisy answer of round 1, in columns."""
+        """The answers of the later rounds, which spend `split.rest` exactly. `totals` is what round 1 gave."""
 
     @abstractmethod
     def sampling_error(
         self, answers: Answers, design: "WeightedDesign", statistic: Statistic, totals: Totals, z: float
     ) -> SamplingError: ...
 
-    def degrees_of_freedom(
-        self, answers: Answers, design: "WeightedDesign", size: Floats, budgets: dict[str, Fraction]
-    ) -> Floats:
-        """For each repetition and column, given the columns' noisy sizes."""
-        return np.maximum(design.declared.df, 1)[None]
+    def degrees_of_freedom(self, answers: Answers, design: "WeightedDesign", totals: Totals) -> Floats:
+        """For each column, shaped to go with the totals."""
+        return np.maximum(design.declared.df, 1)
 
     # R's answer, for `inspect` and `simulate`.
 
@@ -143,10 +146,37 @@ class WeightedDesign(Design):
     shape: TableShape = TableShape()
     subpopulation: bool = False
     blocks: Blocks | None = None  # with clusters; the cells are each group's blocks in turn
+    cell_bounds: Floats | None = None  # the bound on a weight in each cell, where some are below `max_weight`
 
     @property
     def contribution(self) -> Contribution:
-        return Contribution(ADD_REMOVE, self.max_weight)
+        if self.cell_bounds is None:
+            return Contribution(ADD_REMOVE, self.max_weight)
+        return Contribution(ADD_REMOVE, self.max_weight, on_grid(self.cell_bounds, self.max_weight).astype(np.int64))
+
+    @cached_property
+    def bounds(self) -> Floats:
+        """The bound on a weight in each column, which is the largest of its cells'."""
+        return np.asarray(self.contribution.weight_steps(self.shape) * self.contribution.step)
+
+    @cached_property
+    def own_totals(self) -> Floats:
+        """The share of rho for each column that pools cells and is also asked for totals of its own."""
+        return own_total_shares(self.shape, self.bounds)
+
+    @cached_property
+    def _table_columns(self) -> Ints:
+        is_asked = self.own_totals > 0
+        is_asked[self.shape.cell_columns] = True
+        return np.flatnonzero(is_asked)
+
+    def table_term(self, query: ColumnQuery, split: Split) -> Term:
+        """A round that asks for the totals of the cells, and of the columns that pool many of them."""
+        return query.term(table_shares(self.shape, self.own_totals, split), self._table_columns)
+
+    def table_from(self, answer: Noisy, cells_again: Noisy | None = None) -> Noisy:
+        """The totals of every column, from the answer to such a round."""
+        return fitted(self.shape, self._table_columns, answer, cells_again)
 
     @property
     def facts(self) -> DesignFacts:
@@ -155,14 +185,14 @@ class WeightedDesign(Design):
     @cached_property
     def declared(self) -> Declared:
         """Each column's number of clusters and its degrees of freedom, as far as the public design tells."""
-        sizes = self.variance.cluster_sizes
-        in_all = self.df + 1 if sizes is None else sizes.sum()
         if self.blocks is None:
+            sizes = self.variance.cluster_sizes
+            in_all = self.df + 1 if sizes is None else sizes.sum()
             each_column = np.ones(self.shape.columns)
-            return Declared(self.max_weight, self.df, in_all * each_column, self.df * each_column)
+            return Declared(self.bounds, self.df, in_all * each_column, self.df * each_column)
         clusters, strata = (self._over_blocks(counts) for counts in self.blocks)
         free = clusters - strata if clusters[0] > strata[0] else clusters
-        return Declared(self.max_weight, self.df, np.minimum(clusters, in_all), self.df * free / free[0])
+        return Declared(self.bounds, self.df, clusters, self.df * free / free[0])
 
     def _over_blocks(self, counts: Ints) -> Floats:
         """From a count for each block to their sum in each column, which takes no block twice."""

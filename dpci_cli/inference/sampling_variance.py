@@ -4,8 +4,6 @@ A noisy variance used as if it were exact costs coverage, as an estimated one do
 So each function also says how much variance the interval should allow for.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from dpci_cli.arrays import Floats
@@ -13,23 +11,9 @@ from dpci_cli.inference.weighted_totals import SamplingError, Totals, summed
 from dpci_cli.privacy.answers import Noisy
 from dpci_cli.privacy.shape import TableShape
 
-_HALF_CUSHION_AT = 4  # a standard error of this many standard deviations of its noise gets half of the full cushion
-_LEAST_NOISE_BESIDE = 3  # the table's noise must make up for z^2 times a standard error's, divided by this
-
-
-def from_standard_errors(levels: Sequence[Noisy], totals: Totals, z: float) -> SamplingError:
-    error = np.concatenate([each.value for each in levels], axis=-1).clip(min=0)
-    noise = np.concatenate([each.variance for each in levels], axis=-1)
-    # Far above its noise, an error needs z^2 times that noise's variance added, as t would add; twice that
-    # also makes up for skewed clusters. Near zero it needs less, since the truth cannot lie below zero,
-    # provided that the table's noise is not much smaller.
-    cushion = 2 * z**2 * noise * error / (error + _HALF_CUSHION_AT * np.sqrt(noise))
-    cushion += np.maximum(z**2 * noise / _LEAST_NOISE_BESIDE - totals.noise, 0)
-    return SamplingError(np.maximum(error**2 - noise, 0), error**2, error**2 + cushion)
-
 
 def from_squares(
-    squares: Noisy, sample: Noisy, totals: Totals, max_weight: float, is_ratio: bool, z: float
+    squares: Noisy, sample: Noisy, totals: Totals, bounds: Floats, is_ratio: bool, z: float
 ) -> SamplingError:
     """The sum of squared residuals, less the square of their sum over n, times n / (n - 1).
 
@@ -44,8 +28,8 @@ def from_squares(
     squared_residuals = combined(squares.value, on_own, on_rest)
     noise = combined(squares.variance, on_own**2, on_rest**2)
     # Noise must not make it seem that rows weigh more than the bound.
-    most = max_weight * combined(np.maximum(table.value, 0) + np.sqrt(table.variance), on_own, on_rest)
-    fewest_rows = np.maximum(table.value[..., :1].sum(axis=1, keepdims=True) / max_weight, 2)
+    most = bounds * combined(np.maximum(table.value, 0) + np.sqrt(table.variance), on_own, on_rest)
+    fewest_rows = np.maximum(table.value[..., :1].sum(axis=1, keepdims=True) / bounds[0], 2)
     rows = np.maximum(sample.value + np.sqrt(sample.variance), 0)[..., None].clip(min=fewest_rows)
     centring = 0 if is_ratio else np.maximum(totals.own.value, 0) ** 2 / rows
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from dpci_cli.arrays import Floats
-from dpci_cli.inference import degrees_of_freedom
 from dpci_cli.inference.beta import FEWEST_ROWS, MOST_ROWS, beta_limits, gamma_limits, t_over_z, with_noise
 from dpci_cli.inference.intervals import Intervals, unbounded, withhold
 from dpci_cli.inference.score import is_lost
@@ -14,8 +13,8 @@ from dpci_cli.privacy.contribution import GRID
 def share_limits(totals: Totals, sampling: SamplingError, df: Floats, declared: Declared, z: float) -> Intervals:
     own, rest, share = totals.own, totals.rest, totals.centre
     yes, no = np.maximum(own.value, 0), np.maximum(rest.value, 0)
-    size = np.maximum(yes + no, declared.max_weight / GRID)
-    proportion, widening = yes / size, t_over_z(df, z) ** 2
+    size = np.maximum(yes + no, declared.bounds / GRID)
+    proportion, widening = yes / size, _widening(df, sampling, z)
     spread = size * proportion * (1 - proportion)
     per_row = _people_per_row(spread, totals.noise, sampling, declared) * widening
 
@@ -35,9 +34,8 @@ def share_limits(totals: Totals, sampling: SamplingError, df: Floats, declared: 
 
 def total_limits(totals: Totals, sampling: SamplingError, df: Floats, declared: Declared, z: float) -> Intervals:
     total, noise = np.maximum(totals.own.value, 0), totals.own.variance
-    per_row = np.maximum(_people_per_row(total, noise, sampling, declared), declared.max_weight / GRID)
-    df = np.minimum(df, degrees_of_freedom.of_totals(total / per_row, totals.size.value, declared))
-    widening = t_over_z(df, z) ** 2
+    per_row = np.maximum(_people_per_row(total, noise, sampling, declared), declared.bounds / GRID)
+    widening = _widening(df, sampling, z)
     per_row = np.maximum(per_row * widening, total * (1 / MOST_ROWS))
 
     extra = z**2 * (sampling.allowed * widening - per_row * total)
@@ -47,9 +45,14 @@ def total_limits(totals: Totals, sampling: SamplingError, df: Floats, declared: 
     return Intervals(total, np.sqrt(sampling.seen + noise), np.maximum(total - below, 0), total + above)
 
 
+def _widening(df: Floats, sampling: SamplingError, z: float) -> Floats:
+    """The factor by which Student's t raises a variance, as far as that variance rests on the sample's own."""
+    return np.asarray(1 + (t_over_z(df, z) ** 2 - 1) * sampling.heard**2)
+
+
 def _people_per_row(spread: Floats, noise: Floats, sampling: SamplingError, declared: Declared) -> Floats:
     """How many people one independent row stands for. Where the noise hides that, it is the largest weight."""
     hidden = 2 * np.sqrt(noise)
     with np.errstate(divide="ignore", invalid="ignore"):  # an estimate that counts every outcome has neither
-        per_row = (sampling.sure + hidden * declared.max_weight) / (spread + hidden)
-    return np.where(spread + hidden > 0, per_row, declared.max_weight)
+        per_row = (sampling.sure + hidden * declared.bounds) / (spread + hidden)
+    return np.where(spread + hidden > 0, per_row, declared.bounds)

@@ -41,7 +41,7 @@ class Totals(NamedTuple):
 class Declared(NamedTuple):
     """What the public design says, before any question is asked."""
 
-    max_weight: float
+    bounds: Floats  # on a weight, in each column
     design_df: float
     clusters: Floats  # how many each column can lie in
     df: Floats  # each column's degrees of freedom, at most
@@ -58,10 +58,11 @@ class SamplingError(NamedTuple):
     sure: Floats  # for the skewness, which noise must not be able to inflate without limit
     seen: Floats  # for the standard error
     allowed: Floats  # for the interval
+    heard: Floats | float = 1.0  # how far they follow the sample's own standard error, and not a prediction of it
 
 
 def in_columns(table: Noisy, shape: TableShape) -> Noisy:
-    """From a table's cells to its columns. The overall figure and the margins are sums of the noisy cells."""
+    """From noisy cells to their sum in each column."""
     return Noisy(shape.pooled(table.value), shape.pooled(table.variance))
 
 

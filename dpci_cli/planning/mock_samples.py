@@ -15,6 +15,7 @@ from dpci_cli.errors import InputError
 from dpci_cli.planning import allocation
 from dpci_cli.planning.assumptions import NoSampleError, UnknownError
 from dpci_cli.planning.composition import Composition
+from dpci_cli.planning.mock_clusters import MockClusters
 from dpci_cli.privacy.contribution import GRID
 from dpci_cli.privacy.design import Design, StratifiedDesign
 from dpci_cli.privacy.grid import REPLICATE_GRID
@@ -127,7 +128,8 @@ def weighted(composition: Composition, population: float | None) -> Mock:
     step = GRID / ratio
     arrays = table * step, np.hstack([inside, outside]), table * step * min(deff.max() / ratio, 1), parts * step
     blocks = kind.blocks(starts)
-    kind = Clusters(np.array([units])) if blocks else kind
+    if kind.cluster_sizes is not None:
+        kind = MockClusters(kind.cluster_sizes)
     return Mock(
         WeightedDesign(bound, kind, df, domains.shape, question.subpopulation, blocks),
         WeightSums(*(np.rint(each).astype(np.int64) for each in arrays)),

@@ -3,7 +3,11 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from dpci_cli.arrays import Ints
 from dpci_cli.privacy.budget import SUBSTITUTE
+from dpci_cli.privacy.shape import TableShape
 
 GRID = 2**28  # queries are whole numbers, on which a unit that takes a round's whole budget moves this many steps
 
@@ -16,6 +20,7 @@ class Contribution(NamedTuple):
 
     neighbours: str
     max_weight: float = math.inf  # the public bound, where rows carry their own weights
+    cell_steps: Ints | None = None  # each cell's own bound on the grid, where some are lower
 
     @property
     def changes_sizes(self) -> bool:
@@ -27,10 +32,11 @@ class Contribution(NamedTuple):
         """A substitution takes a person out of one entry and puts one in another. An addition does half of that."""
         return 1 if self.changes_sizes else 2
 
-    @property
-    def weight_steps(self) -> int:
-        """The most that a unit adds to a sum of weights, or of their squares, on the grid."""
-        return GRID
+    def weight_steps(self, shape: TableShape) -> Ints:
+        """For each column of a table, the most that a unit adds to its sum of weights, on the grid."""
+        if self.cell_steps is None:
+            return np.full(shape.columns, GRID)
+        return shape.pooled(np.maximum(self.cell_steps, 1), np.maximum)
 
     @property
     def step(self) -> float:

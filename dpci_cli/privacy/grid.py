@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dpci_cli.arrays import Floats
+from dpci_cli.arrays import Floats, Ints
 from dpci_cli.privacy.contribution import GRID
 
 REPLICATE_GRID = 2**24  # small enough that a row's squared length is exact in a float
@@ -22,10 +22,11 @@ def squared_on_grid(steps: Floats) -> Floats:
     return np.ceil(steps * steps / GRID)
 
 
-def deviations_on_grid(deviations: Floats, scale: float, longest: int, max_weight: float) -> Floats:
+def deviations_on_grid(deviations: Floats, scale: float, longest: Ints, max_weight: float) -> Floats:
     """Turn (replicates, rows) of deviations, in place, into whole numbers. No row ends up longer than `longest`.
 
-    No deviation may exceed 1e100, so that nothing overflows. Returns the squared lengths before shortening.
+    That is one bound for each row, or one for all. No deviation may exceed 1e100, so that nothing overflows.
+    Returns the squared lengths before shortening.
     """
     deviations *= math.sqrt(scale) / max_weight * REPLICATE_GRID
     np.rint(deviations, out=deviations)
@@ -34,5 +35,6 @@ def deviations_on_grid(deviations: Floats, scale: float, longest: int, max_weigh
     if len(too_long):
         rows = deviations[:, too_long]
         lengths = np.sqrt(np.add.accumulate(rows * rows)[-1])  # in one fixed order
-        deviations[:, too_long] = np.trunc(rows * ((longest - 1) / lengths))
+        allowed = np.broadcast_to(longest, squares.shape)[too_long]
+        deviations[:, too_long] = np.trunc(rows * ((allowed - 1) / lengths))
     return squares

@@ -20,9 +20,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpci_cli.arrays import Floats, Ints
-from dpci_cli.privacy.contribution import GRID
-from dpci_cli.privacy.query import Term
-from dpci_cli.privacy.shape import pool
+from dpci_cli.privacy.column_query import ColumnQuery
+from dpci_cli.privacy.shape import TableShape, pool
 
 BigInts = NDArray[np.object_]  # of Python's integers, which cannot overflow
 
@@ -37,34 +36,39 @@ class Norm(NamedTuple):
     """How a design makes a standard error of its clusters' or replicates' sums, and how far a unit moves it."""
 
     squared: Callable[[Ints], BigInts]  # S^2, rounded down, from (repetitions, clusters or replicates, rows)
-    longest: int  # the length of one unit's parts, in steps, is at most this
+    longest: Ints  # for each column: the length of one unit's parts, in steps, is at most this
     parts_moved: int  # how many of the sums one unit is in
     step: float  # the weight that one step stands for
 
 
-def standard_errors(parts: Ints, level: Ints, counted: Sequence[slice], centres: Floats, norm: Norm) -> Term:
-    """S for each estimate, in each row of a level. A person is in one row of it.
+def standard_errors(
+    parts: Ints, shape: TableShape, counted: Sequence[slice], centres: Floats, norm: Norm
+) -> ColumnQuery:
+    """S for each estimate, in each column.
 
     `counted` lists the outcomes that each estimate counts. `centres` is public, from 0 to 1, and shaped
-    (repetitions, estimates, rows of the level).
+    (repetitions, estimates, columns).
     """
     centre = np.rint(centres * 2**_CENTRE_BITS).astype(np.int64)
-    parts = pool(parts, level)
+    errors = [
+        _of_level(pool(parts, level), counted, own_centre, norm)
+        for level, own_centre in zip(shape.levels, shape.by_level(centre), strict=True)
+    ]
+    furthest = _furthest_move(centre, counted, parts.shape[1], norm).astype(np.int64)
+    return ColumnQuery(shape, np.concatenate(errors, axis=-1), furthest, norm.step)
+
+
+def _of_level(parts: Ints, counted: Sequence[slice], centre: Ints, norm: Norm) -> Ints:
     size = parts.sum(axis=1)
     squares = [
         norm.squared(_residuals(parts[:, outcomes].sum(axis=1), size, centre[:, at, None]))
         for at, outcomes in enumerate(counted)
     ]
-    furthest = _furthest_move(centre, counted, parts.shape[1], norm)[:, None]
-
-    # Each row is rescaled so that its furthest move is GRID. Rounding down adds less than 1 to each estimate's move.
-    values = _root(np.stack(squares, axis=1)) * GRID // furthest
-    step = furthest.astype(np.float64) / GRID * norm.step
-    return Term(values.astype(np.int64), np.array([(GRID + len(counted)) ** 2]), step)
+    return np.asarray(_root(np.stack(squares, axis=1)), np.int64)
 
 
 def _furthest_move(centre: Ints, counted: Sequence[slice], outcomes: int, norm: Norm) -> BigInts:
-    """For each row, a bound on the length of the move in all its estimates' S, whichever outcome the person has."""
+    """For each column, a bound on the length of the move in all its estimates' S, whatever the person's outcome."""
     slack = math.isqrt(norm.parts_moved) + _ROUNDING_STEPS  # rounding a residual down adds under 1 to each that moves
 
     def squared_move(factor: Ints) -> BigInts:

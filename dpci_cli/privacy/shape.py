@@ -5,6 +5,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from dpci_cli.arrays import Bools, Ints
+
 _Number = TypeVar("_Number", np.int64, np.float64)
 
 
@@ -23,6 +25,24 @@ class TableShape(NamedTuple):
     @property
     def columns(self) -> int:
         return sum(int(level.max()) + 1 for level in self.levels)
+
+    @property
+    def cell_columns(self) -> slice:
+        return slice(0, 1) if self.cells == 1 else slice(1, 1 + self.cells)
+
+    def cells_in(self, columns: Ints) -> Bools:
+        """For each of these columns, which cells it pools."""
+        return np.asarray((self._columns_of_cells()[:, None] == columns[:, None]).any(axis=0))
+
+    def of_each_cell(self, columns: NDArray[_Number]) -> NDArray[_Number]:
+        """From a value for each column, on the last axis, to their sum over the columns that hold each cell."""
+        return np.asarray(sum(columns[..., level] for level in self._columns_of_cells()))
+
+    def _columns_of_cells(self) -> Ints:
+        """(levels, cells): the column that a cell falls in, at each level."""
+        levels = np.array(self.levels)
+        rows = levels.max(axis=1) + 1
+        return np.asarray(levels + (np.cumsum(rows) - rows)[:, None])
 
     def by_level(self, columns: NDArray[_Number]) -> list[NDArray[_Number]]:
         """Split a value for each column, on the last axis, into those of each level."""

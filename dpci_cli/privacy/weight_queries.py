@@ -1,37 +1,40 @@
-"""The linear queries of a weighted survey. A unit is in one entry of each, and moves it by at most its Contribution."""
+"""The linear queries of a weighted survey. A unit is in one entry of a column, and moves it by its Contribution."""
 
 import numpy as np
 
 from dpci_cli.arrays import Ints
+from dpci_cli.privacy.column_query import ColumnQuery
 from dpci_cli.privacy.contribution import GRID, Contribution
+from dpci_cli.privacy.grid import squared_on_grid
 from dpci_cli.privacy.query import Term
-from dpci_cli.privacy.shape import pool
+from dpci_cli.privacy.shape import TableShape, pool
 
 
-def weight_table(weights: Ints, contribution: Contribution) -> Term:
-    """The sum of the weights in each entry."""
-    return _one_entry_moves(weights, contribution.weight_steps, contribution.step)
+def weight_table(weights: Ints, shape: TableShape, contribution: Contribution) -> ColumnQuery:
+    """The sum of the weights of each outcome."""
+    return ColumnQuery(shape, shape.pooled(weights), contribution.weight_steps(shape), contribution.step)
 
 
-def squares_table(squares: Ints, contribution: Contribution) -> Term:
-    """The sum of the squared weights in each entry."""
-    return _one_entry_moves(squares, contribution.weight_steps, contribution.step * contribution.max_weight)
+def squares_table(squares: Ints, shape: TableShape, contribution: Contribution) -> ColumnQuery:
+    """The sum of the squared weights of each outcome."""
+    furthest = squared_on_grid(contribution.weight_steps(shape).astype(np.float64)).astype(np.int64)
+    return ColumnQuery(shape, shape.pooled(squares), furthest, contribution.step * contribution.max_weight)
+
+
+def clusters_filled(parts: Ints, caps: Ints, shape: TableShape, contribution: Contribution) -> ColumnQuery:
+    """The number of clusters that hold each column. One that holds less weight than a public cap counts in part.
+
+    That is the sum of the clusters' weights, each taken up to the cap, over the cap. A unit adds its weight to one
+    cluster, and so at most that to the sum. `caps` is (repetitions, columns), in steps.
+    """
+    sizes = parts.sum(axis=1)
+    capped = [
+        np.minimum(pool(sizes, level), cap[:, None]).sum(axis=1, keepdims=True)
+        for level, cap in zip(shape.levels, shape.by_level(caps), strict=True)
+    ]
+    return ColumnQuery(shape, np.concatenate(capped, axis=-1), contribution.weight_steps(shape), 1 / caps)
 
 
 def row_counts(rows: Ints, contribution: Contribution) -> Term:
     """Numbers of rows, in places that share no row."""
-    return _one_entry_moves(rows * GRID, contribution.rows * GRID, 1 / GRID)
-
-
-def capped_sizes(parts: Ints, level: Ints, caps: Ints, contribution: Contribution) -> Term:
-    """For each row of a level, the sum over clusters of their weight in it, each counted up to a public cap.
-
-    A unit adds its weight to one cluster, and so at most that to one sum. `caps` is (repetitions, rows).
-    """
-    sizes = pool(parts.sum(axis=1), level)
-    capped = np.minimum(sizes, caps[:, None]).sum(axis=1)
-    return _one_entry_moves(capped, contribution.weight_steps, contribution.step)
-
-
-def _one_entry_moves(values: Ints, furthest: int, step: float) -> Term:
-    return Term(values, np.array([furthest**2]), np.array(step))
+    return Term(rows * GRID, np.array([(contribution.rows * GRID) ** 2]), np.array(1 / GRID))

@@ -54,7 +54,7 @@ def test_noise_at_twice_its_stated_scale_is_caught(name, monkeypatch):
 
 @pytest.mark.parametrize("cluster", ["village", None])
 def test_categories_cost_far_less_than_a_release_for_each(cluster):
-    over_separate, over_plain = categories_over_separate(POPULATION, cluster, Fraction("0.001"), 100)
+    over_separate, over_plain = categories_over_separate(POPULATION, cluster, Fraction("0.0007"), 100)
     assert over_plain > 2
     assert 5**-0.5 < over_separate <= 0.75
 

@@ -6,8 +6,10 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from benchmarks.weighted_stress import Stress, in_clusters
 from dpci_cli.designs.clusters import Clusters
 from dpci_cli.designs.weighted import Blocks, WeightedDesign
+from dpci_cli.inference import degrees_of_freedom
 from dpci_cli.inference.intervals import z_value
 from dpci_cli.methods import weighted
 from dpci_cli.methods.base import Options
@@ -27,9 +29,10 @@ def coverage(design, rho):
     yes = generator.binomial(ROWS, generator.beta(9, 21, (REPETITIONS, 48)))
     home = np.eye(REGIONS, dtype=np.int64).repeat(48 // REGIONS, axis=0)
     parts = np.stack([yes, ROWS - yes], axis=1)[..., None] * home * GRID
+    rows = np.pad(parts.sum(axis=(1, 2)) // GRID, ((0, 0), (0, 1)))
     options = Options(Fraction(rho))
     answers = weighted.measure(
-        WeightSums(parts.sum(axis=2), None, None, parts), design, options, SeededNoise(generator)
+        WeightSums(parts.sum(axis=2), rows, None, parts), design, options, SeededNoise(generator)
     )
     found = weighted.estimate(answers, design, options, z_value(0.95)).first
     return ((found.lower <= 0.3) & (found.upper >= 0.3))[:, 1:].mean()
@@ -52,8 +55,18 @@ def test_a_release_warns_of_a_group_with_few_clusters(dpci, sample):
     assert "A group has only 1 degree" in release["warnings"][0]
 
 
-def test_a_group_whose_clusters_the_noise_hides_gets_a_cautious_guess():
-    design, size = replace(STRATA, subpopulation=True), np.array([[400.0, 100, *[300 / 7] * 7]])
-    hidden = [Noisy(np.zeros((1, 9)), np.full((1, 9), 1e12))]
-    overall, quarter, *_ = design.variance.df_from_extent(hidden, design, size, Fraction(1, 10**6))[0]
-    assert (overall, quarter) == (24, pytest.approx(24 * 23 / 47)), "a quarter of the people are in 24 of 48 clusters"
+@pytest.mark.parametrize("jackknife", [False, True])
+@pytest.mark.parametrize("rho", ["0.1", "1"])
+@pytest.mark.parametrize("counts", [[2, 3, 4, 51], [2]])
+def test_groups_in_two_to_four_of_sixty_clusters_are_covered(counts, rho, jackknife, monkeypatch):
+    stress = Stress(in_clusters(counts, 100), correlation=0.1, jackknife=jackknife)
+    assert stress.coverage(Fraction(rho), 600)[0].min() >= 0.92
+    monkeypatch.setattr(degrees_of_freedom, "_FEWEST_CLUSTERS", 10)
+    assert stress.coverage(Fraction(rho), 200)[0].min() < 0.9, "too many degrees of freedom must fail"
+
+
+def test_a_group_is_credited_only_with_the_clusters_that_show_through_the_noise():
+    filled = Noisy(np.array([[[1e6, 27.0, 24.0, *[-5.0] * 6]]]), np.array([[[9.0, 9.0, 1e12, *[9.0] * 6]]]))
+    extent = degrees_of_freedom.from_clusters_filled(filled, STRATA.declared)
+    overall, seen, hidden, empty, *_ = extent.degrees_of_freedom(STRATA.declared)[0, 0]
+    assert (overall, seen, hidden, empty) == (24, pytest.approx(24 * 23 / 47), 1, 1)

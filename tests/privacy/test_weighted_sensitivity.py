@@ -1,6 +1,7 @@
 """Enumerates neighbours for `weighted`, from the rows of a table to the integers that meet the noise."""
 
 import itertools
+from dataclasses import replace
 from fractions import Fraction
 from functools import cache
 
@@ -15,11 +16,12 @@ from dpci_cli.counting.jobs import open_data, tally_job
 from dpci_cli.designs.by_parts import ByParts
 from dpci_cli.designs.clusters import Clusters
 from dpci_cli.designs.replicates import Replicates
-from dpci_cli.designs.weighted import Variance
+from dpci_cli.designs.weighted import TABLE_AGAIN, Variance, WeightedDesign
 from dpci_cli.methods import weighted
-from dpci_cli.privacy.budget import ADD_REMOVE
-from dpci_cli.privacy.contribution import GRID, Contribution
+from dpci_cli.privacy.column_query import ColumnQuery
+from dpci_cli.privacy.contribution import GRID
 from dpci_cli.privacy.norms import standard_errors
+from dpci_cli.privacy.shape import TableShape
 from dpci_cli.reading import memory
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.settings import convert, layered
@@ -42,7 +44,10 @@ QUESTIONS = {
     "total": {"outcome": "y == u", "statistic": "total"},
     "categories": {"outcome": "y", "categories": "u,v,w"},
     "two ways": {"outcome": "y", "categories": "u,v,w", "by": ["g", "w > 5"], "groups": "f,m", "statistic": "total"},
+    "own totals": {"outcome": "y == u", "by": ["g", "w > 5"], "groups": "f,m,a,b,c"},
 }
+# What the noise answers, in turn. The later rounds' centres, caps and split follow from it.
+ANSWERS = [(1, 9, 4, 2, 5), (5,), (-3, 8), (8, -3, 0), (900, 2, 700, 1, 1, 4000, 3)]
 COLUMNS = ["s", "psu", "y", "g", "w", "r1", "r2", "r3", "r4"]
 # The last pattern is far too long, and must be drawn in.
 PATTERNS = [(2, 0, 2, 0), (0, 2, 2, 0), (9, -7, -7, 9)]
@@ -71,7 +76,7 @@ PEOPLE = [
 
 
 class Recorder:
-    """Answers every data set alike, so that round 2 is compared like for like."""
+    """Answers every data set alike, so that the later rounds are compared like for like."""
 
     def __init__(self, first_round):
         self.rounds, self.first_round = [], first_round
@@ -100,9 +105,12 @@ def counted_rows(rows, design, question):
     return counted(pa.table(columns), DESIGNS[design] | QUESTIONS[question])
 
 
-def rounds(rows, design, question, first_round):
+def rounds(rows, design, question, first_round, split=None, cell_bounds=None):
     found, options = counted_rows(tuple(rows), design, question)
-    weighted.measure(found.sums, found.design, options, recorder := Recorder(first_round))
+    recorder = Recorder(first_round)
+    weighted.measure(
+        found.sums, replace(found.design, cell_bounds=cell_bounds), replace(options, split=split), recorder
+    )
     return recorder.rounds
 
 
@@ -126,7 +134,7 @@ def test_every_statistic_and_kind_of_variance_is_enumerated():
 @pytest.mark.parametrize("design", DESIGNS)
 def test_one_row_moves_no_round_further_than_stated(design, question):
     worst = []
-    for base, first_round in itertools.product(BASES, [(1, 9, 4, 2, 5), (5,), (-3, 8), (8, -3, 0)]):
+    for base, first_round in itertools.product(BASES, ANSWERS):
         without = rounds(base, design, question, first_round)
         assert sum(rho for *_, rho in without) == RHO
         withs = [rounds([*base, person], design, question, first_round) for person in PEOPLE]
@@ -137,15 +145,58 @@ def test_one_row_moves_no_round_further_than_stated(design, question):
     assert all(0.95 <= max(column) <= 1 for column in zip(*worst, strict=True))
 
 
+@pytest.mark.parametrize("split", [None, 0.01, 0.7])
+@pytest.mark.parametrize("design", DESIGNS)
+def test_a_row_at_its_own_cells_bound_moves_each_round_as_far_as_stated(design, split):
+    bounds = np.array([BOUND, 0.3])
+
+    def furthest(group, weight):
+        """In each round, over the paths that the answers can take. BRR's first pattern is as long as its weight."""
+        found = []
+        for first_round, outcome in itertools.product(ANSWERS, "uv"):
+            without = rounds([], design, "groups", first_round, split, bounds)
+            assert sum(rho for *_, rho in without) == RHO
+            assert split is None or without[0][2] == RHO * Fraction(split)
+            person = row("a", 1, outcome, group, weight)
+            found.append(moves(rounds([person], design, "groups", first_round, split, bounds), without))
+        return np.max(found, axis=0)
+
+    assert all(move <= 1 for move in [*furthest("f", BOUND), *furthest("m", 0.3)])
+    assert furthest("m", 0.3)[0] > 0.99, "the light cell's noise follows its own bound"
+    assert furthest("m", 0.33)[0] > 1, "and so a heavier row there must be caught"
+
+
+def test_the_answers_of_the_enumeration_lead_to_different_splits():
+    """The first figure of the last round is a cell's total, at whatever scale its share gives it."""
+    person = row("a", 1, "u", "f", BOUND)
+    shares = [(rounds([person], "clusters", "plain", each)[-1][0][0] / GRID) ** 2 for each in ANSWERS]
+    assert min(shares) < 0.2
+    assert max(shares) > 0.6
+
+
+@pytest.mark.parametrize("design", ["clusters", "brr"])
+def test_with_a_stated_split_the_table_is_asked_once(design):
+    found, options = counted_rows((), design, "groups")
+    assert TABLE_AGAIN in weighted.measure(found.sums, found.design, options, Recorder((5,)))
+    assert TABLE_AGAIN not in weighted.measure(found.sums, found.design, replace(options, split=0.4), Recorder((5,)))
+
+
+def test_rescaling_is_exact_at_the_largest_sums():
+    values = np.array([[[2**60, 2**60 - GRID + 1, 12345]]])
+    term = ColumnQuery(TableShape(2), values, np.full(3, GRID - 1), 1.0).term(np.full(3, 0.25))
+    assert term.values[0, 0].tolist() == [value * (GRID // 2) // (GRID - 1) for value in values[0, 0].tolist()]
+
+
 @pytest.mark.parametrize("counted", [[slice(0, 1), slice(0, 2), slice(0, 3)], [slice(1, 3), slice(0, 2)]])
 @pytest.mark.parametrize("centre", [0.0, 0.3, 1.0])
 def test_estimates_that_count_the_same_outcome_move_no_further_than_stated(counted, centre):
-    norm = Clusters(np.array([2])).norm(Contribution(ADD_REMOVE, BOUND))
+    kind = Clusters(np.array([2]))
     parts = np.zeros((4, 3, 2, 1), np.int64)  # nobody, and then one person with each outcome
     parts[[1, 2, 3], [0, 1, 2], 0, 0] = GRID
-    term = standard_errors(parts, np.zeros(1, np.int64), counted, np.full((4, len(counted), 1), centre), norm)
+    centres, norm = np.full((4, len(counted), 1), centre), kind.norm(WeightedDesign(BOUND, kind))
+    term = standard_errors(parts, TableShape(), counted, centres, norm).term(np.ones(1))
     furthest = ((term.values[1:] - term.values[0]).astype(object) ** 2).sum(axis=(1, 2)).max()
-    assert 0.99 * term.squared_move[0] <= furthest <= term.squared_move[0]
+    assert 0.99 * term.squared_move[0, 0] <= furthest <= term.squared_move[0, 0]
 
 
 @pytest.mark.parametrize("kind", [Clusters(np.array([2, 5, 1, 2])), Replicates(10, 1.0), Replicates(10, 1.0, True)])
@@ -160,7 +211,7 @@ def test_the_norm_is_exact_at_the_largest_sums(kind):
     else:
         mean = Fraction(sum(map(int, sums)), 10) * kind.bootstrap
         true = sum((int(x) - mean) ** 2 for x in sums)
-    assert abs(kind.norm(Contribution(ADD_REMOVE, BOUND)).squared(sums[None, :, None])[0, 0] - true) < 3
+    assert abs(kind.norm(WeightedDesign(BOUND, kind)).squared(sums[None, :, None])[0, 0] - true) < 3
 
 
 def test_a_rows_deviations_are_bounded_whatever_else_is_in_its_batch():
@@ -174,6 +225,16 @@ def test_a_rows_deviations_are_bounded_whatever_else_is_in_its_batch():
     for at in range(300):
         kind.put_on_grid(alone := raw[:, at : at + 1].copy(), BOUND)
         assert (alone[:, 0] == together[:, at]).all()
+
+
+def test_a_rows_deviations_are_shortened_to_what_its_own_cell_allows():
+    kind, bounds = Replicates(80, 0.05), np.array([BOUND, 0.3, 1e-5, 1e-12])
+    deviations = np.random.default_rng(1).normal(size=(80, 4)) * 100
+    kind.put_on_grid(deviations, BOUND, bounds)
+    longest = kind.norm(WeightedDesign(BOUND, kind, shape=TableShape(4), cell_bounds=bounds)).longest[1:]
+    lengths = np.sqrt((deviations**2).sum(axis=0))
+    assert (lengths <= longest).all()
+    assert lengths[:2] == pytest.approx(longest[:2], rel=1e-4)
 
 
 @pytest.mark.parametrize("design", DESIGNS)

@@ -1,0 +1,95 @@
+"""How `weighted` shares its budget among the columns of a table, from public values and noisy answers alone.
+
+Nothing here bears on privacy, only on width: a round costs its fixed budget whatever the shares within it.
+"""
+
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from dpci_cli.arrays import Floats
+from dpci_cli.privacy.shape import TableShape
+
+# Totals of their own, for the overall figure and the margins.
+_ON_OVERALL_TOTALS = 0.15  # of rho, in a table of very many cells
+_ON_MARGIN_TOTALS = 0.15  # the same, for all the margins together
+_FEW_CELLS = 4  # the sum of so few noisy cells is about as good as a small question of its own
+_MOST_OWN_TOTALS = 256  # columns; the fit solves a system of this size
+
+# Standard errors.
+_LEAST_ON_ERROR, _MOST_ON_ERROR = 0.02, 0.9  # of what a cell has left; the best shares with much and with no noise
+_ON_OVERALL_ERROR = 0.33  # times what a cell would take
+_ON_MARGIN_ERRORS = 0.2  # the same, for all the margins together
+_HALFWAY = 5  # the sampling variance for each cell pooled, in variances of the noise, at which a share is halfway up
+_HALFWAY_ALONE = 1  # the same for a lone figure, which has no others to borrow from
+
+
+class Split(NamedTuple):
+    """A release's budget, and what round 1 spends of it on the table."""
+
+    rho: Fraction
+    on_table: Fraction
+    is_fixed: bool  # by --split, so that the table gets no more later
+
+    @property
+    def rest(self) -> Fraction:
+        return self.rho - self.on_table
+
+
+def own_total_shares(shape: TableShape, bounds: Floats) -> Floats:
+    """The share of rho for the totals of each column that pools cells, and 0 for one that is only their sum.
+
+    The noise in a sum grows with its number of cells, of which one with a low bound counts for little.
+    """
+    cells_pooled = shape.pooled(bounds[shape.cell_columns] ** 2) / bounds**2
+    most = _by_level(shape, _ON_OVERALL_TOTALS, _ON_MARGIN_TOTALS)
+    shares = most * np.maximum(1 - _FEW_CELLS / cells_pooled, 0)
+    asked = 0
+    for level in sorted(shape.by_level(shares), key=len):
+        asked += int(np.count_nonzero(level))
+        if asked > _MOST_OWN_TOTALS:
+            level[:] = 0
+    return shares
+
+
+def on_own_totals(shape: TableShape, own_totals: Floats) -> float:
+    """The most that those totals take from any cell."""
+    return float(shape.of_each_cell(own_totals).max())
+
+
+def table_shares(shape: TableShape, own_totals: Floats, split: Split) -> Floats:
+    """Each column's share of a question about the table. The cells keep a third, however small the split."""
+    on_pooled = on_own_totals(shape, own_totals)
+    in_all = max(float(split.on_table / split.rho), 1.5 * on_pooled)
+    return _with_cells(shape, own_totals / in_all)
+
+
+def error_shares(shape: TableShape, signal: Floats, split: Split) -> tuple[Floats, Floats]:
+    """Each column's share of the last round for its standard error, and each cell's for its totals again.
+
+    `signal` is a column's expected sampling variance over the variance of a noise that had all of rho. Where it is
+    small, the standard error can be neither heard nor of much account, and the budget does more for the totals.
+    """
+    halfway = _HALFWAY * shape.pooled(np.ones(shape.cells)) if shape.cells > 1 else _HALFWAY_ALONE
+    wanted = _LEAST_ON_ERROR + (_MOST_ON_ERROR - _LEAST_ON_ERROR) * signal / (signal + halfway)
+    in_all = _with_cells(shape, wanted * _by_level(shape, _ON_OVERALL_ERROR, _ON_MARGIN_ERRORS))
+    on_errors = in_all.copy()
+    if not split.is_fixed:
+        on_errors[:, shape.cell_columns] *= wanted[:, shape.cell_columns]
+    return on_errors, in_all - on_errors
+
+
+def _by_level(shape: TableShape, overall: float, all_margins: float) -> Floats:
+    """A figure for each column. The margins divide theirs equally, and a cell has 0."""
+    figures = np.full(shape.columns, all_margins / max(len(shape.margins), 1))
+    figures[0] = overall
+    figures[shape.cell_columns] = 0
+    return figures
+
+
+def _with_cells(shape: TableShape, pooled: Floats) -> Floats:
+    """These shares of the columns that pool cells, and for each cell all that they leave it."""
+    shares = pooled.copy()
+    shares[..., shape.cell_columns] = 1 - shape.of_each_cell(pooled)
+    return shares
