@@ -1,4 +1,4 @@
-"""Reruns the experiments of Lin et al. (2024), and rewrites the tables and plots of docs/paper.md."""
+"""Reruns the experiments of Lin et al. (2024), and rewrites the tables and plots of docs/results.md."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -112,11 +112,11 @@ def main() -> None:
         "unemployment": sweep_table(unemployment, 0.01),
         "income": sweep_table(income, 0.05, (0.0018, 0.0001, 0.0056)),
     }
-    page = (DOCS / "paper.md").read_text()
+    page = (DOCS / "results.md").read_text()
     for name, table in tables.items():
         page = re.sub(rf"(<!-- {name} -->\n).*?(<!-- end -->)", rf"\g<1>{table}\n\g<2>", page, count=1, flags=re.DOTALL)
         print(f"{name}\n{table}\n")
-    (DOCS / "paper.md").write_text(page)
+    (DOCS / "results.md").write_text(page)
 
 
 if __name__ == "__main__":

@@ -46,11 +46,11 @@ def test_a_pages_commands_run(sample, page):
 
 
 def test_the_cron_recipe_spends_once_a_period(dpci, sample, tmp_path):
-    ((_, crontab),) = blocks(ROOT / "docs" / "periodic.md", "cron")
+    ((_, crontab),) = blocks(ROOT / "docs" / "batches.md", "cron")
     path, line = crontab.replace("/opt/dpci/bin", str(BIN)).replace("/srv/survey", str(tmp_path)).splitlines()
     assert not re.search(r"(?<!\\)%", line), "cron would cut the line here"
     as_cron = ["env", "-i", path, "sh", "-c", line.split(maxsplit=5)[5].replace("\\%", "%")]
-    write("monthly.toml", blocks(ROOT / "docs" / "periodic.md", "toml")[0][1])
+    write("monthly.toml", blocks(ROOT / "docs" / "batches.md", "toml")[-1][1])
     write("dpci.toml", 'strata = "data.strata.csv"\nledger = "lfs.ledger.json"\n')
     dpci("budget", "init", "--rho", "0.4", "--waves", "4")
     today = date.today()
@@ -64,7 +64,7 @@ def test_the_cron_recipe_spends_once_a_period(dpci, sample, tmp_path):
 
 
 def test_the_sql_gives_the_same_counts_as_the_rows(dpci, sample):
-    ((_, query),) = blocks(ROOT / "docs" / "scale.md", "sql")
+    ((_, query),) = blocks(ROOT / "docs" / "files.md", "sql")
     with closing(sqlite3.connect(":memory:")) as warehouse:
         pd.read_csv("data.csv").to_sql("survey", warehouse)
         pd.read_sql(query, warehouse).to_csv("counts.csv", index=False)

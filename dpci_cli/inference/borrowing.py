@@ -6,7 +6,7 @@ A small group's noisy standard error says little, but a model predicts it fairly
 
 roh, Kish's rate of homogeneity, is unknown, and a column may share the table's. As in Fay and Herriot's model for
 small areas, each S is then a weighted mean of its prediction and its noisy answer. With little noise it is the
-answer. All of this is post-processing. docs/weighted.md says what happens when the model is wrong.
+answer. All of this is post-processing. docs/methods.md says what happens when the model is wrong.
 """
 
 from typing import NamedTuple

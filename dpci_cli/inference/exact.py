@@ -2,7 +2,7 @@
 
 This file turns the answers into noisy counts of the one form that `tail_bound` covers: the weighted count of
 a run of strata, plus a fixed combination of discrete Gaussians, plus a bounded error from the integer grid.
-docs/exact.md has the proof.
+docs/proofs.md has the proof.
 """
 
 from dataclasses import dataclass, replace

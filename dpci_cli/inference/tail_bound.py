@@ -5,7 +5,7 @@ For any tilt l > 0 and prices mu_j > 0, every population with at most T positive
     P(noisy count >= y) <= sum over cells j of exp(level_j + mu_j T - l y).
 
 Coverage rests on this file and `tail_cells`. `tail_search` picks the tilt and the prices, where a poor
-choice costs width alone. docs/exact.md has the proof.
+choice costs width alone. docs/proofs.md has the proof.
 """
 
 from collections.abc import Iterator

@@ -1,6 +1,6 @@
 """The pieces of the inversion integral behind `--exact`: its cells, its kernels and one row's factor.
 
-The integral runs over z = l + i t, and cells are ranges of t / l. docs/exact.md has the proof.
+The integral runs over z = l + i t, and cells are ranges of t / l. docs/proofs.md has the proof.
 """
 
 from dataclasses import dataclass

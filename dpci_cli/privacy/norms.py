@@ -9,7 +9,7 @@ r = w (y - c), where y is 1 if the estimate counts its outcome, and else 0.
 - Replicates. S is the length of the sum of the rows' deviations, each times (y - c). No row's deviations are
   longer than the bound, and centring on the replicates' mean only shortens them.
 
-All arithmetic is exact. docs/privacy.md has the whole argument.
+All arithmetic is exact. docs/proofs.md has the whole argument.
 """
 
 import math
