@@ -2,7 +2,7 @@
 
 STRATA = 1_000_000
 GROUPS = 10_000
-WAYS = 5  # of a table; each one doubles its margins
+DIMENSIONS = 5  # of a table; each one doubles its margins
 CATEGORIES = 200
 CLUSTERS = 10_000_000
 REPLICATES = 2_000

@@ -13,7 +13,7 @@ from typing import Any, Literal, ParamSpec, TypeVar, get_args, get_origin
 from dpci_cli.api import keywords
 from dpci_cli.api.wording import Wording
 from dpci_cli.errors import DpciError, InputError
-from dpci_cli.settings.habits import hint
+from dpci_cli.settings.aliases import hint
 
 P = ParamSpec("P")
 R = TypeVar("R")

@@ -13,7 +13,7 @@ from dpci_cli.output.delivery import deliver
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.release.batch import read_batch
 from dpci_cli.release.comparison import compare_releases
-from dpci_cli.release.path import Operator
+from dpci_cli.release.operator import Operator
 from dpci_cli.release.request import Call
 from dpci_cli.settings import flag_of, listed_values
 

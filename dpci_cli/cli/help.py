@@ -7,7 +7,7 @@ import typer
 from typer.core import TyperCommand, TyperOption
 
 from dpci_cli.cli.options import TOPICS
-from dpci_cli.settings.habits import meant
+from dpci_cli.settings.aliases import meant
 
 _BRIEF = ("Unequal weights", "Reading")  # a first release needs none of these, so --help only names them
 _MANY = 30  # a command with fewer flags describes them all

@@ -25,7 +25,7 @@ def tell(message: str, prefix: str = "note") -> None:
 def deliver(call: "Call") -> None:
     """Make a call's releases with the terminal as its operator."""
     from dpci_cli.output import delivery
-    from dpci_cli.release.path import Operator
+    from dpci_cli.release.operator import Operator
 
     on_stdin = any(str(each) in ("-", "/dev/stdin") for each in call.inputs.paths)
     with progress_bar("Counting") as progress:

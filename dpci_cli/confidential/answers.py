@@ -15,6 +15,7 @@ from dpci_cli.privacy.design import StratifiedDesign
 from dpci_cli.privacy.sums import Counts, UnroundedSums
 from dpci_cli.settings import Settings
 from dpci_cli.survey.method import statistic_of
+from dpci_cli.survey.sampling import STRATIFIED, WEIGHTED
 
 Answer = tuple[dict[str, Any], list[str]]
 Figures = dict[str, Floats]  # each shaped (1, columns)
@@ -65,6 +66,9 @@ def weighted_answer(counted: Counted, settings: Settings, sound: bool) -> Answer
     )
     facts["trimming"] = trimming(counted, table["se"], settings)
     return facts | table, empty
+
+
+ANSWERS = {STRATIFIED: stratified_answer, WEIGHTED: weighted_answer}
 
 
 def _table(counted: Counted, outcomes: Sequence[Figures]) -> Answer:

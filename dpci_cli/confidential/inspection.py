@@ -11,6 +11,7 @@ from dpci_cli.counting.checks import uneven_weights
 from dpci_cli.counting.jobs import open_data, run_jobs, tally_job, weight_jobs
 from dpci_cli.counting.scan import Dataset, Progress
 from dpci_cli.counting.tally import Job, Listed, Tally, TallyJob, columns_in
+from dpci_cli.diagnostics import Audience, Diagnostic, Severity, diagnose, messages_of
 from dpci_cli.errors import InputError
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.release import slips as release_slips
@@ -51,8 +52,8 @@ class Inspection:
 
 def inspect_data(settings: Settings, inputs: Inputs, progress: Progress | None = None) -> Inspection:
     # This loads the seeded noise, which a Python program that only releases must be without.
-    from dpci_cli.confidential.answers import stratified_answer, weighted_answer
-    from dpci_cli.confidential.rehearsal import release_warnings
+    from dpci_cli.confidential.answers import ANSWERS
+    from dpci_cli.confidential.rehearsal import release_diagnostics
 
     question = Question.prepare(settings, inputs, method_of(settings).public_sizes)
     with open_data(inputs, question) as data:
@@ -72,44 +73,40 @@ def inspect_data(settings: Settings, inputs: Inputs, progress: Progress | None =
         confidence=settings.confidence,
         statistic=settings.statistic,
         rows=int(tally.cells.sum()) + tally.set_aside,
-        problems=absent,
-        warnings=[*_missing_codes(profile, job), *(note for each in weighed for note in uneven_weights(each))],
         values={name: listing for name in conditions if (listing := profile.listing(name))},
-        notes=data.notes,
         read=[*inputs.paths, *filter(None, [question.table_path])],
     )
-    found = _with_slips(found, [*data.slips, *release_slips.for_inspection(settings, inputs, data)], settings.strict)
+    diagnostics = [
+        *diagnose(Severity.ERROR, absent),
+        *diagnose(Severity.WARNING, _missing_codes(profile, job), Audience.INSPECTOR),
+        *diagnose(Severity.WARNING, (warning for each in weighed for warning in uneven_weights(each))),
+        *diagnose(Severity.SLIP, [*data.slips, *release_slips.for_inspection(settings, inputs, data)]),
+    ]
+    if absent:
+        question = replace(question, by=tuple(dimension for dimension in question.by if dimension.whole))
     try:
-        counted = counting.settle(
-            replace(question, by=tuple(w for w in question.by if w.whole)) if absent else question, tally, data
-        )
+        counted = counting.settle(question, tally, data)
     except InputError as error:
-        return replace(found, problems=found.problems + str(error).splitlines())
-    problems = list(counted.problems)
-    if tally.unlisted and question.table:
-        problems.append(
-            "Strata not in the table: " + ", ".join(repr("/".join(key)) for key in sorted(tally.unlisted)[:10])
-        )
-    found = replace(
-        found,
-        problems=[*found.problems, *problems, *counted.withheld, *counted.slips],
-        warnings=found.warnings + counted.cautions,
-        notes=counted.notes,
-    )
-    found = _with_slips(found, counted.gaps, settings.strict)
-    sound = not (absent or problems)
-    answer = weighted_answer if job.weighting else stratified_answer
-    figures, warnings = answer(counted, settings, sound)
+        diagnostics += diagnose(Severity.ERROR, str(error).splitlines()) + diagnose(Severity.NOTE, data.notes)
+        return _reporting(found, diagnostics, settings.strict)
+    sound = not (absent or messages_of(counted.diagnostics, Severity.ERROR, reader=Audience.INSPECTOR))
+    figures, warnings = ANSWERS[question.sampling](counted, settings, sound)
+    diagnostics += counted.diagnostics + diagnose(Severity.WARNING, warnings)
     if sound:
-        warnings += release_warnings(question, counted)
-    return replace(found, **figures, warnings=found.warnings + warnings)
+        diagnostics += release_diagnostics(question, counted)
+    return _reporting(replace(found, **figures), diagnostics, settings.strict)
 
 
-def _with_slips(found: Inspection, slips: list[str], strict: bool) -> Inspection:
+def _reporting(found: Inspection, diagnostics: list[Diagnostic], strict: bool) -> Inspection:
     """As in a release, a likely slip is a warning unless --strict is given."""
-    if strict:
-        return replace(found, problems=found.problems + slips)
-    return replace(found, warnings=found.warnings + slips)
+    problems, warnings = {Severity.ERROR, Severity.REFUSAL, Severity.TYPO}, {Severity.WARNING}
+    (problems if strict else warnings).add(Severity.SLIP)
+    return replace(
+        found,
+        problems=[each.message for each in diagnostics if each.severity in problems],
+        warnings=[each.message for each in diagnostics if each.severity in warnings],
+        notes=[each.message for each in diagnostics if each.severity is Severity.NOTE],
+    )
 
 
 def _countable(question: Question, data: Dataset) -> tuple[TallyJob, list[str]]:
@@ -130,7 +127,7 @@ def _countable(question: Question, data: Dataset) -> tuple[TallyJob, list[str]]:
 
 def _missing_codes(profile: Profile, job: TallyJob) -> Iterator[str]:
     for name in profile.values:
-        is_grouping = any(isinstance(way, Listed) and name == way.column for way in job.by)
+        is_grouping = any(isinstance(dimension, Listed) and name == dimension.column for dimension in job.by)
         if not is_grouping and (codes := profile.likely_missing_codes(name)):
             flags = " ".join(f"--na-value {code}" for code in codes)
             yield f"'{name}' holds {', '.join(codes)}, likely a code for missing. If so, add {flags}"

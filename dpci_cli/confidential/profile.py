@@ -25,7 +25,7 @@ class ProfileJob:
     def varied(self) -> set[str]:
         return set()
 
-    def doubts_empty_rows(self, in_file: object) -> bool:
+    def empty_row_may_be_person(self, in_file: object) -> bool:
         return False
 
     def check_columns(self, file: str, columns: object) -> None:

@@ -22,8 +22,10 @@ from dpci_cli.safe_text import printable, runs_as_formula
 from dpci_cli.settings import CONFIG_NAME, CONFIG_VERSION, READING, Settings
 from dpci_cli.survey.method import method_of
 from dpci_cli.survey.question import reading
+from dpci_cli.survey.sampling import STRATIFIED, WEIGHTED, sampling_of
 from dpci_cli.survey.strata import CLUSTERS, POPULATION_NAMES, read_strata
 
+_DRAFTS = {STRATIFIED: stratified_draft, WEIGHTED: weighted_draft}
 _METHOD_HINT = [
     '# "joint" reveals how many rows each stratum has. If that is secret, use "joint-priv".',
     '# method = "joint"',
@@ -62,7 +64,8 @@ def start(
         check_writable(file, "init's file")
     if settings.population_column and settings.weight_column:
         raise InputError("--population-column and --weight-column each give the population sizes. Keep one.")
-    if settings.method and not settings.weighted:
+    sampling = sampling_of(settings)
+    if settings.method and sampling.has_populations:
         raise InputError("init takes --method only to say weighted. Choose any other method in dpci.toml afterwards.")
 
     outcome = parse(settings.outcome, "--outcome")
@@ -70,16 +73,15 @@ def start(
         has_outcome = all(map(data.has, columns_of(outcome)))
         if settings.outcome != "y":
             data.check([TallyJob(FoundKeys((), None), outcome)])
-        if method_of(settings).weighted:
-            design = weighted_draft(settings, data, public_sizes, progress)
-        else:
-            design = stratified_draft(settings, data, public_sizes, progress)
+        method_of(settings)  # refuses a method that does not suit the design
+        design = _DRAFTS[sampling](settings, data, public_sizes, progress)
 
     if kept and design.table:
         notice = f"{table_path} was there already, and is used as it is. `dpci inspect` checks the data against it."
-        reminders = [notice, *design.reminders * settings.weighted]
-        design = replace(design, summary=design.summary if settings.weighted else "", reminders=reminders)
-    declared = not settings.weighted and (
+        if sampling.has_populations:  # the table is then the whole design, so nothing of the draft is left
+            design = replace(design, summary="", reminders=[])
+        design = replace(design, reminders=[notice, *design.reminders])
+    declared = sampling.has_populations and (
         read_strata(table_path, settings, with_sample=True).sample is not None if kept else public_sizes
     )
     started = Started(
@@ -107,10 +109,10 @@ def start(
 def _is_table(path: Path, settings: Settings) -> bool:
     """A strata table that the user already has is better than one read off the data."""
     try:
-        table = read_strata(path, settings, with_sample=False, with_population=not settings.weighted)
+        table = read_strata(path, settings, with_sample=False, with_population=sampling_of(settings).has_populations)
     except InputError:
         return False
-    return all(map(table.find, (*settings.stratum, *[CLUSTERS] * bool(settings.cluster))))
+    return all(map(table.find, (*settings.stratum, *([CLUSTERS] if settings.cluster else []))))
 
 
 def _inert(text: str) -> str:
@@ -144,7 +146,7 @@ def _config_text(settings: Settings, started: Started, path: Path) -> str:
         f"outcome = {_toml(started.outcome)}" if started.outcome else '# outcome = "y"',
         *(f"{name.replace('_', '-')} = {_toml(getattr(settings, name))}" for name in carried),
         "",
-        *([] if settings.weighted else _METHOD_HINT),
+        *(_METHOD_HINT if sampling_of(settings).has_populations else []),
         f"# One budget for {scope}.",
         f"ledger = {_toml(ledger.as_posix())}",
         "# Once `dpci budget init` has set a cap, this stops a lost or mistyped ledger from starting afresh.",

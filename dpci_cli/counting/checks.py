@@ -8,12 +8,12 @@ from itertools import compress
 import numpy as np
 
 from dpci_cli import limits
-from dpci_cli.arrays import Bools, Ints
+from dpci_cli.arrays import Ints
 from dpci_cli.conditions.findings import Findings
 from dpci_cli.conditions.multiple_choice import likely_lists
 from dpci_cli.conditions.syntax import Compare, Condition, Contains, OneOf, YesNo, columns_of, for_shell, leaves, spell
 from dpci_cli.counting import list_checks
-from dpci_cli.counting.codings import coding_doubts
+from dpci_cli.counting.codings import coding_diagnostics
 from dpci_cli.counting.found_table import NOT_STRATIFIED
 from dpci_cli.counting.keys import FoundKeys
 from dpci_cli.counting.scan import Dataset
@@ -28,13 +28,14 @@ from dpci_cli.counting.tally import (
     TallyJob,
     columns_in,
 )
+from dpci_cli.diagnostics import Severity, messages_of
 from dpci_cli.reading.encodings import WESTERN, can_spell
 from dpci_cli.reading.moments import Moment
 from dpci_cli.reading.values import fold, marks_conflict, read_value
+from dpci_cli.survey.dimensions import FROM_LABELS, OTHER
 from dpci_cli.survey.domains import Domains
 from dpci_cli.survey.question import Question
-from dpci_cli.survey.table import StrataTable, rows_equal_to_the_rest
-from dpci_cli.survey.ways import FROM_LABELS, OTHER
+from dpci_cli.survey.table import StrataTable
 
 SHOWS = "`dpci inspect` shows the values."
 _CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949")
@@ -49,7 +50,7 @@ def reading_problems(question: Question, tally: Tally, data: Dataset) -> Iterato
             f"'{name}' holds numbers like 1.234 or 1,234, which read in two ways. "
             "Say which is the decimal mark: --decimal . or --decimal ,"
         )
-    yield from (doubt.message for doubt in coding_doubts(tally.job, question.on_strata, findings) if doubt.is_certain)
+    yield from messages_of(coding_diagnostics(tally.job, question.on_strata, findings), Severity.ERROR)
     keys = " and ".join(f"'{name}'" for name in tally.keys.names)
     if tally.cells[0].any() and question.table:
         yield (
@@ -93,55 +94,6 @@ def _fewer_keys(table: StrataTable, keys: Sequence[str]) -> list[str]:
     distinct = {name: len(set(table.columns[name])) for name in keys}
     enough = [name for name in keys if distinct[name] == len(table)][:1] or [n for n in keys if distinct[n] > 1]
     return enough if len(enough) < len(keys) else []
-
-
-def _sums_of_strata(table: StrataTable, sample: Ints) -> Bools:
-    """The rows with nobody in them that are as large as all others, or as all the lowest of several levels."""
-    sizes, found = table.population, sample > 0
-    is_top = (sizes == sizes[found].sum()) & (sizes.sum() % sizes == 0) & (found.sum() > 2)
-    sums: Bools = ~found & ((2 * sizes == sizes.sum()) | is_top) & (len(table) > 2)
-    return sums
-
-
-def size_problems(
-    question: Question, table: StrataTable, keys: tuple[str, ...], sample: Ints, covered: Ints
-) -> Iterator[str]:
-    def strata(faulty: Bools) -> str:
-        rows = np.flatnonzero(faulty).tolist()
-        return table.describe(rows, keys) if question.table else f"some strata under {', '.join(keys)}"
-
-    if (excess := sample > table.population).any():
-        yield (
-            f"The data has more rows than the population size for {strata(excess)}. "
-            f"Correct the population in {table.name}, or remove repeated rows."
-        )
-    empty = sample == 0
-    sums = _sums_of_strata(table, sample) if empty.any() else empty
-    # Under private sizes an empty stratum is ordinary, and one of three may well equal the other two.
-    if sums.any() and (question.public_sizes or (len(table) > 3 and sums[covered].any())):
-        yield (
-            f"{strata(sums)} in {table.name} equals the other strata together, and the data has no rows for it. "
-            "If it is a total, remove it and any subtotals from the table. If it is a stratum, "
-            + ("check that the file is whole." if question.public_sizes else "say so by adding 1 to its population.")
-        )
-    elif any(table.columns[name][row] == "_T" for name in keys for row in covered[empty[covered]].tolist()):
-        yield (
-            f"{table.name} has a row '_T', which means a total, but is not the sum of the strata. "
-            "Check that none is missing; then remove that row, or rename it."
-        )
-    elif empty.any() and question.public_sizes:
-        yield (
-            f"The data has no rows for {strata(empty)}, which {table.name} lists. With public sample sizes every "
-            "stratum needs rows: check that the file is whole, remove any subtotal from the table, merge strata, "
-            "or use --method joint-priv."
-        )
-    if not question.public_sizes:
-        return
-    if table.sample is not None and (differs := (sample != table.sample) & ~empty).any():
-        yield (
-            f"The number of rows differs from the sample size in {table.name} for {strata(differs)}. "
-            "The file may be cut off or filtered: use the whole sample with --where, or correct the table."
-        )
 
 
 def value_problems(question: Question, tally: Tally, cells: Ints) -> Iterator[str]:
@@ -198,7 +150,7 @@ def _names(*parts: Listed | Condition | None) -> str:
     return " or ".join(f"'{name}'" for name in columns_in(*parts))
 
 
-def slips(conditions: list[Condition], findings: Findings) -> Iterator[str]:
+def typos(conditions: list[Condition], findings: Findings) -> Iterator[str]:
     """Likely typing slips. They look at the data, so they must never change what a release holds."""
     for column, text in sorted((column, literal.text) for column, literal in findings.near_misses):
         yield (
@@ -210,31 +162,37 @@ def slips(conditions: list[Condition], findings: Findings) -> Iterator[str]:
             found = findings.matched.get((leaf.column, literal)) or (leaf.column, literal) in findings.near_misses
             if not found and not _is_ordinary_absence(literal.text, findings.seen[leaf.column]):
                 yield f"'{literal.text}' matches no row of '{leaf.column}'. Check its spelling."
-    yield from list_checks.slips(conditions, findings)
+    yield from list_checks.typos(conditions, findings)
 
 
-def tally_slips(tally: Tally) -> Iterator[str]:
+def tally_typos(tally: Tally) -> Iterator[str]:
     """The likely slips that the pass over the data shows. A release goes on in spite of them, even with no rows."""
     if not tally.cells.any():
         yield "The data has a header but no rows. Check that the export or the download finished."
-    yield from slips(tally.job.conditions, tally.evaluator.findings)
+    yield from typos(tally.job.conditions, tally.evaluator.findings)
 
 
-def gaps(question: Question, job: TallyJob, domains: Domains, cells: Ints) -> Iterator[str]:
+def group_slips(question: Question, job: TallyJob, domains: Domains, cells: Ints) -> Iterator[str]:
     """Groups and categories with nobody in them, and people in none. `cells` holds only the strata covered."""
     rows, states = cells.sum(axis=(0, 2)), cells[:, : job.groups].sum(axis=(0, 1))
     if question.row_where and not rows[:UNKNOWN].any():
         yield "No row meets --where. Check its values and units."
         return
-    check = "the spelling in --groups" if any(way.groups for way in question.by) else "the condition in --by"
+    check = (
+        "the spelling in --groups" if any(dimension.groups for dimension in question.by) else "the condition in --by"
+    )
     yield from _nobody_in("stratum", "group", domains.empty, check)
-    for at, way in enumerate(question.row_by):
-        counts = np.moveaxis(rows[: job.groups].reshape(job.way_sizes), at, 0).reshape(len(way.names), -1).sum(axis=1)
-        yield from _nobody_in("row", "group", list(compress(way.names, counts == 0)), check)
-    strays = [("strata", f"'{name}'") for name in domains.unlisted]
+    for at, dimension in enumerate(question.row_by):
+        counts = (
+            np.moveaxis(rows[: job.groups].reshape(job.dimension_sizes), at, 0)
+            .reshape(len(dimension.names), -1)
+            .sum(axis=1)
+        )
+        yield from _nobody_in("row", "group", list(compress(dimension.names, counts == 0)), check)
+    left_out = [("strata", f"'{name}'") for name in domains.unlisted]
     if question.row_by and rows[UNLISTED]:
-        strays.append(("rows", _names(*(way for way in job.by if isinstance(way, Listed)))))
-    for kind, columns in strays:
+        left_out.append(("rows", _names(*(dimension for dimension in job.by if isinstance(dimension, Listed)))))
+    for kind, columns in left_out:
         yield (
             f"Some {kind} fall in no listed group of {columns}, so the estimate for the listed groups together leaves "
             f"them out. Add their groups to --groups, or leave them out on purpose with --where. {SHOWS}"
@@ -249,11 +207,11 @@ def gaps(question: Question, job: TallyJob, domains: Domains, cells: Ints) -> It
         )
 
 
-def _nobody_in(unit: str, noun: str, names: Sequence[str], check: str) -> Iterator[str]:
+def _nobody_in(member: str, noun: str, names: Sequence[str], check: str) -> Iterator[str]:
     if names:
         listed = ", ".join(f"'{name}'" for name in names[:10]) + (" and more" if len(names) > 10 else "")
         plural = noun if len(names) == 1 else f"{noun}s".replace("ys", "ies")
-        yield f"No {unit} is in the {plural} {listed}. Check {check}."
+        yield f"No {member} is in the {plural} {listed}. Check {check}."
 
 
 def _is_ordinary_absence(text: str, seen: set[object]) -> bool:
@@ -267,13 +225,12 @@ def uneven_weights(tally: object) -> Iterator[str]:
         yield f"'{tally.keys.size_column}' varies within a stratum. If it is the sampling weight, {NOT_STRATIFIED}"
 
 
-def cautions(question: Question, tally: Tally, table: StrataTable, data_columns: list[str]) -> Iterator[str]:
+def warnings(question: Question, tally: Tally, table: StrataTable, data_columns: list[str]) -> Iterator[str]:
     """Warnings for the operator. They change neither the output nor the exit status."""
     job, findings = tally.job, tally.evaluator.findings
     yield from table.notes
-    doubts = coding_doubts(job, question.on_strata, findings)
-    yield from (doubt.message for doubt in doubts if not doubt.is_certain)
-    yield from list_checks.cautions(findings)
+    yield from messages_of(coding_diagnostics(job, question.on_strata, findings), Severity.WARNING)
+    yield from list_checks.warnings(findings)
     for (column, literal), spellings in findings.matched.items():
         if len(spellings) > 1:
             yield f"'{literal.text}' matches several spellings in '{column}'. Put it in quotes to match just one."
@@ -282,10 +239,6 @@ def cautions(question: Question, tally: Tally, table: StrataTable, data_columns:
     if job.slots > 1 and tally.cells[1:, UNKNOWN].any():
         hint = " --na-value COLUMN=CODE keeps a code to one column." if job.na_values else ""
         yield f"Rows with a missing value in a --where or --by column count toward no group.{hint}"
-    for row in rows_equal_to_the_rest(table) if question.table and not job.weighting else []:
-        if len(table) > 4 or (len(table) == 3 and not tally.cells[row + 1].any()):
-            name = table.describe([row], job.keys.names)
-            yield f"{name} in {table.name} equals all other strata together. Is it a total?"
     unchecked = set(map(fold, data_columns)) - set(map(fold, job.keys.names))
     for name in columns_of(*question.on_strata):
         if "" in table.columns[table.find(name) or name]:

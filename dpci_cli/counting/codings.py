@@ -14,6 +14,7 @@ from dpci_cli.conditions.findings import Findings
 from dpci_cli.conditions.syntax import Condition, Joined, Not, columns_of
 from dpci_cli.counting.keys import ListedKeys
 from dpci_cli.counting.tally import Listed, TallyJob
+from dpci_cli.diagnostics import Diagnostic, Severity
 from dpci_cli.reading.column import Column, Labelling, text_array
 from dpci_cli.reading.values import MISSING, NO, YES, Matcher, read_value, stem
 
@@ -21,11 +22,6 @@ _FIX = (
     "Add --value-labels labels and name the values by their labels, or recode the files alike. "
     "If the codes do mean the same in each, add --value-labels codes."
 )
-
-
-class Doubt(NamedTuple):
-    message: str
-    is_certain: bool
 
 
 class _Use(NamedTuple):
@@ -44,26 +40,26 @@ class _Entry(NamedTuple):
     bare_result: object  # of the code alone
 
 
-def coding_doubts(job: TallyJob, on_strata: Sequence[Condition], findings: Findings) -> list[Doubt]:
+def coding_diagnostics(job: TallyJob, on_strata: Sequence[Condition], findings: Findings) -> list[Diagnostic]:
     if all(len(labellings) < 2 for labellings in findings.labellings.values()):
         return []
-    doubts: list[Doubt] = []
+    found: list[Diagnostic] = []
     for use in _uses(job, on_strata):
         labellings = findings.labellings.get(use.column, set())
         if len(labellings) < 2:
             continue
         files = [_entries(use, labelling) for labelling in labellings if labelling]
         for first, second in permutations(files, 2):
-            doubts += _compare(use, first, second)
+            found += _compare(use, first, second)
         if use.is_condition and () in labellings:
-            doubts += _unlabelled(use, files, findings.cells[use.column])
-    return sorted(set(doubts))
+            found += _unlabelled(use, files, findings.cells[use.column])
+    return sorted(set(found), key=lambda each: each.message)
 
 
-def _compare(use: _Use, first: dict[str, _Entry], second: dict[str, _Entry]) -> Iterator[Doubt]:
+def _compare(use: _Use, first: dict[str, _Entry], second: dict[str, _Entry]) -> Iterator[Diagnostic]:
     mine, theirs = _results_by_label(first), _results_by_label(second)
     if any(results.isdisjoint(theirs[label]) for label, results in mine.items() if label in theirs):
-        yield Doubt(f"The files give '{use.column}' different codes for the same label. {_FIX}", True)
+        yield Diagnostic(f"The files give '{use.column}' different codes for the same label. {_FIX}", Severity.ERROR)
         return
     for code in first.keys() & second.keys():
         one, other = first[code], second[code]
@@ -71,23 +67,23 @@ def _compare(use: _Use, first: dict[str, _Entry], second: dict[str, _Entry]) -> 
             continue
         if one.result == other.result == one.bare_result and one.label not in theirs:
             message = f"The files give a code of '{use.column}' different labels, and it is read as one value. {_FIX}"
-            yield Doubt(message, use.shows_labels)
+            yield Diagnostic(message, Severity.ERROR if use.shows_labels else Severity.WARNING)
         elif use.is_condition and one.result != other.result and one.label not in theirs and other.label not in mine:
             message = (
                 f"A label of '{use.column}' that the condition names is not in every file. "
                 "If another file words it differently, list each wording with `in (...)`."
             )
-            yield Doubt(message, False)
+            yield Diagnostic(message, Severity.WARNING)
 
 
-def _unlabelled(use: _Use, files: list[dict[str, _Entry]], cells: set[str]) -> Iterator[Doubt]:
+def _unlabelled(use: _Use, files: list[dict[str, _Entry]], cells: set[str]) -> Iterator[Diagnostic]:
     bare = {read_value(cell).canonical for cell in cells}
     named = (code for file in files for code, entry in file.items() if {entry.result, entry.bare_result} == {YES, NO})
     if bare.intersection(named):
-        yield Doubt(
+        yield Diagnostic(
             f"Some files have no value labels for '{use.column}', so a label cannot match their rows. "
             "Name the value by its code, or label every file.",
-            True,
+            Severity.ERROR,
         )
 
 

@@ -17,11 +17,9 @@ from dpci_cli.reading.base import ReadOptions, find_column, no_such_column
 from dpci_cli.reading.inputs import DataFile, Inputs
 from dpci_cli.reading.members import are_different_tables
 from dpci_cli.reading.values import Matcher, clean, fold, read_value, scoped_code
+from dpci_cli.survey.dimensions import FROM_LABELS, check_categories
 from dpci_cli.survey.question import Question, reading
-from dpci_cli.survey.strata import CLUSTERS
 from dpci_cli.survey.table import StrataTable
-from dpci_cli.survey.ways import FROM_LABELS, check_categories
-from dpci_cli.survey.weighting import Weighting
 
 MOST_COMPARED = 5  # headers, to explain a refusal
 
@@ -64,7 +62,7 @@ def _stratum_columns(question: Question, data: Dataset) -> list[str]:
     if table is None:
         return list(dict.fromkeys(map(clean, question.settings.stratum)))
     if not question.settings.stratum:
-        counted = COUNT_COLUMNS if question.settings.counts else (CLUSTERS,) * question.settings.weighted
+        counted = COUNT_COLUMNS if question.settings.counts else question.sampling.declared_columns
         return [name for name in table.columns if fold(name) not in counted and data.has(name)]
     for name in question.settings.stratum:
         if table.find(name) is None:
@@ -82,11 +80,14 @@ def tally_job(question: Question, data: Dataset, unrounded: bool = False) -> Tal
     for column, _ in map(scoped_code, settings.na_value):
         if column and not (data.has(column) or (table and table.find(column))):
             raise InputError(no_such_column(column, data.columns, data.first.name, "--na-value"))
-    weighting = Weighting.of(settings, table, data.columns) if settings.weighted else None
+    weighting = question.sampling.weighting(settings, table, data.columns)
     if weighting and not table and not names:
         table = StrataTable("the data", {}, np.ones(1))
     keys = ListedKeys(table, names) if table else FoundKeys(tuple(names), question.size_column)
-    by = tuple(Listed(way.label, Matcher(way.groups)) if way.groups else way.condition for way in question.row_by)
+    by = tuple(
+        Listed(dimension.label, Matcher(dimension.groups)) if dimension.groups else dimension.condition
+        for dimension in question.row_by
+    )
     outcome = _categories(question, data) if settings.categories else question.outcome
     return TallyJob(keys, outcome, question.row_where, by, settings.na_value, settings.counts, weighting, unrounded)
 

@@ -13,7 +13,7 @@ def unreadable(column: str, flag: str) -> str:
     return f"{_holds_lists(column)}. Ask about one answer: {flag} {_contains(column)}."
 
 
-def cautions(findings: Findings) -> Iterator[str]:
+def warnings(findings: Findings) -> Iterator[str]:
     for column, literal, matched in sorted(findings.among_words):
         reading = (
             "Spaces are taken to separate answers there. If they do not, put the value in quotes."
@@ -32,7 +32,7 @@ def unlisted(findings: Findings, columns: Iterable[str]) -> Iterator[str]:
             )
 
 
-def slips(conditions: list[Condition], findings: Findings) -> Iterator[str]:
+def typos(conditions: list[Condition], findings: Findings) -> Iterator[str]:
     for leaf in dict.fromkeys(leaf for each in conditions for leaf in leaves(each)):
         if isinstance(leaf, OneOf):
             named = {read_value(literal.text).loose for literal in leaf.literals}

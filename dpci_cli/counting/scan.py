@@ -165,7 +165,7 @@ class _Layout(NamedTuple):
         for job in jobs:
             job.check_columns(reader.name, reader.columns)
         varied = frozenset(positions[name] for job in jobs for name in job.varied if name in positions)
-        may_be_person = any(job.doubts_empty_rows(positions) for job in jobs)
+        may_be_person = any(job.empty_row_may_be_person(positions) for job in jobs)
         return cls(reader, positions, constants, sorted(set(positions.values())) or [0], varied, may_be_person)
 
     def tasks(self) -> Iterator[Task]:

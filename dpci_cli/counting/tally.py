@@ -40,7 +40,7 @@ class Job(Protocol):
     def varied(self) -> set[str]:
         """The columns not worth reading as dictionaries."""
 
-    def doubts_empty_rows(self, in_file: Container[str]) -> bool:
+    def empty_row_may_be_person(self, in_file: Container[str]) -> bool:
         """Whether an empty row could be a person, given which of the needed columns are in the file."""
 
     def check_columns(self, file: str, columns: Sequence[str]) -> None:
@@ -70,12 +70,12 @@ class TallyJob:
     unrounded: bool = False  # weights are summed as they are, which no release may use
 
     @property
-    def way_sizes(self) -> list[int]:
-        return [len(way.matcher.texts) if isinstance(way, Listed) else 2 for way in self.by]
+    def dimension_sizes(self) -> list[int]:
+        return [len(dimension.matcher.texts) if isinstance(dimension, Listed) else 2 for dimension in self.by]
 
     @property
     def groups(self) -> int:
-        return math.prod(self.way_sizes)
+        return math.prod(self.dimension_sizes)
 
     @property
     def slots(self) -> int:
@@ -123,7 +123,7 @@ class TallyJob:
     def _size_columns(self) -> list[str]:
         return [self.keys.size_column] if isinstance(self.keys, FoundKeys) and self.keys.size_column else []
 
-    def doubts_empty_rows(self, in_file: Container[str]) -> bool:
+    def empty_row_may_be_person(self, in_file: Container[str]) -> bool:
         """Not if the design needs a value from every person, or says how many people there are."""
         design = [name for names in self._design_columns.values() for name in names]
         counted = isinstance(self.keys, ListedKeys) and self.keys.has_sample_sizes
@@ -198,12 +198,12 @@ class Tally:
         job, parts = self.job, []
         if job.where:
             parts.append((self.evaluator.states(job.where, batch), np.array([OUTSIDE, 0, UNKNOWN, UNREADABLE]), 1))
-        for way, size in zip(job.by, job.way_sizes, strict=True):
-            if isinstance(way, Listed):
-                places = self.evaluator.positions(way.matcher, way.column, batch[way.column])
+        for dimension, size in zip(job.by, job.dimension_sizes, strict=True):
+            if isinstance(dimension, Listed):
+                places = self.evaluator.positions(dimension.matcher, dimension.column, batch[dimension.column])
                 parts.append((places, np.array([*range(size), UNLISTED, UNKNOWN]), size))
             else:
-                parts.append((self.evaluator.states(way, batch), np.array([0, 1, UNKNOWN, UNREADABLE]), size))
+                parts.append((self.evaluator.states(dimension, batch), np.array([0, 1, UNKNOWN, UNREADABLE]), size))
         coded, slots, _ = parts[0]
         for other, own, size in parts[1:]:
             coded, before = coded.paired(other, len(own)), slots[:, None]

@@ -220,7 +220,7 @@ def share_slips(weighted: TalliedWeights, design: WeightedDesign) -> Iterator[st
         )
 
 
-def weight_cautions(weighted: TalliedWeights) -> Iterator[str]:
+def weight_warnings(weighted: TalliedWeights) -> Iterator[str]:
     if weighted.weighting.trim and weighted.weights.exceeds_bound:
         yield (
             "Some weights were capped at --max-weight. The interval does not allow for the bias that this may bring; "

@@ -1,7 +1,6 @@
 """Lays a tally of weights out by the cells of the table, and by cluster or replicate."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -81,12 +80,15 @@ class TalliedWeights:
         outcome = np.where((stratum >= 0) & (slot < self.tally.job.groups), self._outcome[state], -1)
         return stratum, outcome, slot * len(self.domains.block_starts) + self.domains.blocks[stratum]
 
-    def table(self, cells: Ints, values: Array, unit: Any = 0, units: int = 1) -> Array:
-        """Values for cells of the tally, summed into an array of (1, outcomes, units, cells of the table)."""
+    def table(self, cells: Ints, values: Array, part: Ints | int = 0, parts: int = 1) -> Array:
+        """Values for cells of the tally, summed into an array of (1, outcomes, parts, cells of the table).
+
+        `part` is the place of each value's cluster or stratum, and negative if it has none.
+        """
         _, outcome, cell = self.place(cells)
-        table = np.zeros((self._outcome.max() + 1, units, self.domains.shape.cells, *values.shape[1:]), values.dtype)
-        kept = (outcome >= 0) & (unit >= 0)
-        np.add.at(table, (outcome[kept], np.broadcast_to(unit, kept.shape)[kept], cell[kept]), values[kept])
+        table = np.zeros((self._outcome.max() + 1, parts, self.domains.shape.cells, *values.shape[1:]), values.dtype)
+        kept = (outcome >= 0) & (part >= 0)
+        np.add.at(table, (outcome[kept], np.broadcast_to(part, kept.shape)[kept], cell[kept]), values[kept])
         return table[None]
 
     def _sample(self) -> Ints:
@@ -122,5 +124,5 @@ class TalliedWeights:
         stratum = self.place(cells)[0]
         # A cluster beyond the declared number stops the release, and has no place.
         has_place = (self._rank >= 0) & (self._rank < sizes[stratum])
-        unit = np.where(has_place, (np.cumsum(sizes) - sizes)[stratum] + self._rank, -1)
-        return self.table(cells, values[:, 0], unit, int(sizes.sum()))
+        part = np.where(has_place, (np.cumsum(sizes) - sizes)[stratum] + self._rank, -1)
+        return self.table(cells, values[:, 0], part, int(sizes.sum()))

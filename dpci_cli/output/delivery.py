@@ -7,8 +7,9 @@ from dpci_cli.errors import DpciError
 from dpci_cli.output.destination import Destination
 from dpci_cli.output.releases import batch_report, release_report
 from dpci_cli.output.style import Style
-from dpci_cli.release.path import Operator, make_releases, preview
-from dpci_cli.release.preview import Preview
+from dpci_cli.release.operator import Operator
+from dpci_cli.release.path import make_releases
+from dpci_cli.release.preview import Preview, preview
 from dpci_cli.release.request import Call
 from dpci_cli.release.result import Release
 

@@ -11,9 +11,9 @@ from dpci_cli.errors import InputError, suggestion
 from dpci_cli.planning.assumptions import ROUNDING, Assumptions, UnknownError, spell_shares
 from dpci_cli.planning.scenario import stated_proportions
 from dpci_cli.reading.values import fold
+from dpci_cli.survey.dimensions import FROM_LABELS, OTHER, Dimension
 from dpci_cli.survey.domains import Domains
 from dpci_cli.survey.question import Question
-from dpci_cli.survey.ways import FROM_LABELS, OTHER, Way
 
 MOST_ENTRIES = 10_000_000
 
@@ -41,14 +41,18 @@ class Composition:
             raise UnknownError("The table has too many cells and strata to forecast. List fewer --groups.")
         outcomes = self._outcomes()
         groups: Floats = np.ones(1)
-        for way in self.question.row_by:
-            groups = np.outer(groups, self._groups(way)).ravel()
+        for dimension in self.question.row_by:
+            groups = np.outer(groups, self._groups(dimension)).ravel()
         return np.asarray(outcomes * groups[:, None] * self._where())
 
-    def stated_shares(self) -> dict[Way, tuple[float, ...]]:
+    def stated_shares(self) -> dict[Dimension, tuple[float, ...]]:
         """A list goes to the --by that it names. The others go, in order, to those whose shares are unknown."""
         question = self.question
-        unknown = {fold(way.label): way for way in question.by if question.settings.weighted or not way.whole}
+        unknown = {
+            fold(dimension.label): dimension
+            for dimension in question.by
+            if question.settings.weighted or not dimension.whole
+        }
         found = {}
         for name, shares in self.assumed.shares:
             if name and fold(name) not in unknown:
@@ -59,17 +63,17 @@ class Composition:
             if name:
                 found[unknown[fold(name)]] = shares
         unnamed = [shares for name, shares in self.assumed.shares if not name]
-        left = [way for way in unknown.values() if way not in found]
+        left = [dimension for dimension in unknown.values() if dimension not in found]
         if unnamed and not left:
             raise InputError("--shares is for a --by whose groups have no public sizes, and there is none. Drop it.")
         if unnamed and len(unnamed) != len(left):
             raise InputError(f"Say which --by each list of --shares is for, as in --shares {left[-1].label}=0.4,0.6")
         return found | dict(zip(left, unnamed, strict=False))
 
-    def checked(self, way: Way, names: Sequence[str], shares: Sequence[float]) -> Floats:
+    def checked(self, dimension: Dimension, names: Sequence[str], shares: Sequence[float]) -> Floats:
         if len(shares) != len(names) or not 0 < sum(shares) <= 1 + ROUNDING:
             raise InputError(
-                f"--shares needs {len(names):,} shares for {way.label}, in the order {', '.join(names)}, "
+                f"--shares needs {len(names):,} shares for {dimension.label}, in the order {', '.join(names)}, "
                 "which sum to at most 1."
             )
         return np.asarray(np.array(shares) / max(sum(shares), 1))
@@ -87,13 +91,13 @@ class Composition:
         self.said.append(f"{noun} is {spell_shares(['/'.join(key.values()) for key, _ in groups], values)} ({flag}).")
         return cells.reshape(-1, len(self.domains.block_starts))
 
-    def note_shares(self, way: Way, names: Sequence[str], shares: Floats) -> None:
-        self.said.append(f"The shares of {way.label} are {spell_shares(names, shares.tolist())} (--shares).")
+    def note_shares(self, dimension: Dimension, names: Sequence[str], shares: Floats) -> None:
+        self.said.append(f"The shares of {dimension.label} are {spell_shares(names, shares.tolist())} (--shares).")
 
-    def _groups(self, way: Way) -> Floats:
-        stated = self.stated_shares().get(way)
-        shares = self.checked(way, way.names, stated or [1 / len(way.names)] * len(way.names))
-        self.note_shares(way, way.names, shares)
+    def _groups(self, dimension: Dimension) -> Floats:
+        stated = self.stated_shares().get(dimension)
+        shares = self.checked(dimension, dimension.names, stated or [1 / len(dimension.names)] * len(dimension.names))
+        self.note_shares(dimension, dimension.names, shares)
         return shares
 
     def _where(self) -> float:

@@ -15,8 +15,9 @@ from dpci_cli.privacy.design import StratifiedDesign
 from dpci_cli.privacy.sums import Counts
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.settings import Settings
-from dpci_cli.survey.question import Question, path_of
+from dpci_cli.survey.question import Question
 from dpci_cli.survey.strata import read_strata
+from dpci_cli.survey.table_sources import path_of
 
 
 @dataclass(frozen=True)
@@ -41,8 +42,7 @@ def from_population(settings: Settings, inputs: Inputs, progress: Progress | Non
     assert isinstance(counts, Counts)
     assert isinstance(counted.design, StratifiedDesign)
     population = counts.sample[0].astype(np.float64)
-    if counted.problems or counted.slips:
-        raise InputError("\n".join(counted.problems + counted.slips))
+    counted.require_sound()
     if table and (population != counted.design.population).any():
         raise InputError(
             f"The file has fewer rows than the populations in {table.name}. `simulate` draws samples from a whole "

@@ -21,8 +21,9 @@ from dpci_cli.planning.weighted_samples import Frame, WeightedScenario
 from dpci_cli.reading.column import Array, Coded, Column
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.settings import Settings
-from dpci_cli.survey.question import Question, path_of
+from dpci_cli.survey.question import Question
 from dpci_cli.survey.strata import CLUSTERS, read_strata
+from dpci_cli.survey.table_sources import path_of
 from dpci_cli.survey.weighting import Weighting, declared_clusters
 
 _EQUAL = ""  # the weight column when there is none
@@ -55,8 +56,7 @@ def read_frame(settings: Settings, inputs: Inputs, progress: Progress | None = N
         weighting = replace(job.weighting, bound=None, variance=None if settings.cluster else job.weighting.variance)
         tally = data.scan([replace(_Job(**vars(job)), weighting=replace(weighting, df=1))], progress)[0]
         counted = counting.settle(question, tally, data)
-    if counted.problems or counted.slips:
-        raise InputError("\n".join(counted.problems + counted.slips))
+    counted.require_sound()
     assert counted.weighted is not None
     name, layout = ", ".join(map(str, inputs.paths)), Layout.of(counted.domains, counted.categories)
     frame, domains = _frame(name or "the population", counted.weighted, layout, question), counted.domains

@@ -92,7 +92,7 @@ class Request:
         if self.refusal:
             raise InputError(self.refusal)
         method, table = self.mechanism.method, self.question.table
-        if method.weighted:  # its cost under substitution holds across strata too, so it pins no stratification
+        if not self.question.sampling.pins_strata:
             stratum = None
         apart = [key for name in stratum or () if table for key in told_apart(table.columns[name])]
         rho, wave = self.mechanism.options.rho, self.question.settings.wave

@@ -26,7 +26,7 @@ from dpci_cli.release.mechanism import rho_slips
 from dpci_cli.release.request import Call, Request
 from dpci_cli.release.result import Release
 from dpci_cli.settings import Settings
-from dpci_cli.survey.question import path_of
+from dpci_cli.survey.table_sources import path_of
 
 
 def for_inspection(settings: Settings, inputs: Inputs, data: Dataset) -> list[str]:

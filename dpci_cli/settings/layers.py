@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from dpci_cli.errors import InputError
+from dpci_cli.settings.aliases import hint
 from dpci_cli.settings.converters import Convert
-from dpci_cli.settings.habits import hint
 from dpci_cli.settings.options import Settings, is_weighted
 
 CONFIG_NAME = "dpci.toml"
@@ -90,9 +90,11 @@ def _with_fitting_lists(lower: dict[str, Any], layer: Mapping[str, Any]) -> dict
     if "outcome" in lower and layer.get("outcome", lower["outcome"]) != lower["outcome"]:
         kept.pop("categories", None)
     if "groups" in lower and layer.get("by", lower.get("by")) != lower.get("by"):
-        ways = {way.strip("` ").casefold() for way in layer["by"]}
+        dimensions = {dimension.strip("` ").casefold() for dimension in layer["by"]}
         kept["groups"] = tuple(
-            (name, items) for name, items in lower["groups"] if (name.casefold() in ways if name else "by" not in lower)
+            (name, items)
+            for name, items in lower["groups"]
+            if (name.casefold() in dimensions if name else "by" not in lower)
         )
     return kept
 

@@ -17,9 +17,9 @@ from dpci_cli.errors import InputError
 from dpci_cli.privacy.shape import TableShape
 from dpci_cli.reading.column import Array
 from dpci_cli.reading.values import INVALID, YES, Matcher, read_value, stem
+from dpci_cli.survey.dimensions import Dimension
 from dpci_cli.survey.question import Question
 from dpci_cli.survey.table import StrataTable
-from dpci_cli.survey.ways import Way
 
 EVERYONE, LISTED = "everyone", "listed groups"  # whom the top estimate covers, of those who meet --where
 
@@ -39,7 +39,7 @@ class Domains(NamedTuple):
     shape: TableShape = TableShape()  # its cells are the blocks of each row-level group in turn
     margins: list[Group] | None = None
     partial: bool = False  # whether the groups together may leave out someone who meets --where
-    unlisted: tuple[str, ...] = ()  # the ways that leave out some strata which meet --where
+    unlisted: tuple[str, ...] = ()  # the dimensions that leave out some strata which meet --where
     empty: tuple[str, ...] = ()  # the groups of whole strata that hold none
 
     @property
@@ -61,11 +61,11 @@ def domains_of(question: Question, table: StrataTable, keys: tuple[str, ...]) ->
     if where := question.strata_where:
         chosen = _states(where, table, evaluator) == YES
     kept, block = chosen, np.zeros(len(table), np.int64)
-    names, unlisted, empty = [list(way.names) for way in question.by], [], []
-    for at, way in enumerate(question.by):
-        if way.whole:
-            names[at], place = _whole_groups(way, table, keys, evaluator, chosen)
-            unlisted += [way.label] * bool(way.groups and (place[chosen] == len(names[at])).any())
+    names, unlisted, empty = [list(dimension.names) for dimension in question.by], [], []
+    for at, dimension in enumerate(question.by):
+        if dimension.whole:
+            names[at], place = _whole_groups(dimension, table, keys, evaluator, chosen)
+            unlisted += [dimension.label] * bool(dimension.groups and (place[chosen] == len(names[at])).any())
             present = set(place[chosen].tolist())
             empty += [name for index, name in enumerate(names[at]) if index not in present]
             kept, block = kept & (place < len(names[at])), block * len(names[at]) + place
@@ -76,7 +76,9 @@ def domains_of(question: Question, table: StrataTable, keys: tuple[str, ...]) ->
     starts = np.flatnonzero(np.diff(block[rows], prepend=-1))
     if not question.by:
         return Domains(table, keys, rows, starts, None, evaluator.findings)
-    labels = [(table.find(way.label) if way.whole else None) or way.label for way in question.by]
+    labels = [
+        (table.find(dimension.label) if dimension.whole else None) or dimension.label for dimension in question.by
+    ]
     groups, shape, margins = _table_of(question.by, labels, names, block[rows[starts]])
     # Whether any row is in fact left out is confidential, so groups that cut across strata always count as partial.
     partial = bool(question.row_by or len(rows) < chosen.sum())
@@ -86,21 +88,23 @@ def domains_of(question: Question, table: StrataTable, keys: tuple[str, ...]) ->
 
 
 def _table_of(
-    ways: Sequence[Way], labels: list[str], names: list[list[str]], blocks: Ints
+    dimensions: Sequence[Dimension], labels: list[str], names: list[list[str]], blocks: Ints
 ) -> tuple[list[Group], TableShape, list[Group] | None]:
-    """The groups, the shape and the margins of a table. `blocks` numbers the combinations of whole ways that exist."""
-    order = sorted(range(len(ways)), key=lambda at: ways[at].whole)
+    """The groups, the shape and the margins of a table. `blocks` numbers the groups of whole strata that exist."""
+    order = sorted(range(len(dimensions)), key=lambda at: dimensions[at].whole)
     sizes = [len(names[at]) for at in order]
-    on_rows = math.prod(len(names[at]) for at in order if not ways[at].whole)
+    on_rows = math.prod(len(names[at]) for at in order if not dimensions[at].whole)
     if on_rows * len(blocks) > limits.GROUPS:
         raise InputError(f"--by makes more than the limit of {limits.GROUPS:,} groups. List fewer with --groups.")
     numbers = (np.arange(on_rows)[:, None] * (math.prod(sizes) // on_rows) + blocks).ravel()
-    places = np.stack(np.unravel_index(numbers, sizes), axis=1)[:, np.argsort(order)]  # (cells, ways)
+    places = np.stack(np.unravel_index(numbers, sizes), axis=1)[:, np.argsort(order)]  # (cells, dimensions)
 
     columns, levels, parts = 1, [], []
-    for subset in (each for size in range(len(ways), 0, -1) for each in combinations(range(len(ways)), size)):
+    for subset in (
+        each for size in range(len(dimensions), 0, -1) for each in combinations(range(len(dimensions)), size)
+    ):
         distinct, level = np.unique(places[:, subset], axis=0, return_inverse=True)
-        is_cells = len(subset) == len(ways)
+        is_cells = len(subset) == len(dimensions)
         offsets = np.argsort(level.ravel()) if is_cells else np.arange(len(distinct))
         keys = [{labels[at]: names[at][index] for at, index in zip(subset, row, strict=True)} for row in distinct]
         own = (offsets + columns) * (len(places) > 1)
@@ -108,7 +112,7 @@ def _table_of(
         levels += [] if is_cells else [level.ravel()]
         columns += len(distinct)
     shape = TableShape(len(places), tuple(levels))
-    if len(ways) > 1:
+    if len(dimensions) > 1:
         return parts[0], shape, [group for part in parts[1:] for group in part]
     measured = {group.key[labels[0]]: group.column for group in parts[0]}
     return [Group({labels[0]: name}, measured.get(name)) for name in names[0]], shape, None
@@ -125,13 +129,13 @@ def _states(condition: Condition, table: StrataTable, evaluator: Evaluator) -> A
 
 
 def _whole_groups(
-    way: Way, table: StrataTable, keys: tuple[str, ...], evaluator: Evaluator, chosen: Array
+    dimension: Dimension, table: StrataTable, keys: tuple[str, ...], evaluator: Evaluator, chosen: Array
 ) -> tuple[list[str], Array]:
     """The groups' names, and each stratum's place among them."""
-    if not isinstance(way.condition, YesNo):
-        return ["false", "true"], _states(way.condition, table, evaluator)
-    column = table.find(way.condition.column) or way.condition.column
-    texts, names = table.columns[column], list(way.groups)
+    if not isinstance(dimension.condition, YesNo):
+        return ["false", "true"], _states(dimension.condition, table, evaluator)
+    column = table.find(dimension.condition.column) or dimension.condition.column
+    texts, names = table.columns[column], list(dimension.groups)
     if not names:
         spellings = Counter(text for text, kept in zip(texts, chosen, strict=True) if kept and text)
         names = list(spellings) if keys == (column,) else _merged(spellings, f"'{column}' in {table.name}")

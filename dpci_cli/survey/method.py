@@ -9,7 +9,6 @@ from dpci_cli.settings import WEIGHTING, Settings, flag_of
 from dpci_cli.statistics import find_statistic
 from dpci_cli.statistics.base import Statistic
 from dpci_cli.survey.question import Question
-from dpci_cli.survey.weighting import check_public
 
 
 def method_of(settings: Settings) -> Method:
@@ -37,5 +36,4 @@ def statistic_of(settings: Settings) -> Statistic:
 def check_answerable(method: Method, options: Options, question: Question) -> None:
     """Refuse what the method cannot answer, or could only by taking a public fact from the data."""
     abilities.check(method, options, abilities.TableNeeds(question.subpopulation, len(question.by) > 1))
-    if method.weighted:
-        check_public(question.settings, question.table)
+    question.sampling.check_public(question.settings, question.table)

@@ -6,28 +6,16 @@ import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NoReturn
 
-import numpy as np
-
-from dpci_cli import limits
 from dpci_cli.conditions.syntax import Condition, Joined, all_of, columns_of, parse, spell
 from dpci_cli.errors import InputError
-from dpci_cli.paths import folder_of, sidecar
 from dpci_cli.reading.base import CONDITION_SYNTAX, ReadOptions, find_column
-from dpci_cli.reading.detect import STANDARD_INPUT
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.reading.values import fold, read_value
-from dpci_cli.settings import READING, WEIGHTING, Settings, flag_of
-from dpci_cli.survey.derived import refuse_derived
-from dpci_cli.survey.sizes import whole
-from dpci_cli.survey.strata import CLUSTERS, read_strata
+from dpci_cli.settings import READING, WEIGHTING, Settings
+from dpci_cli.survey.dimensions import Dimension, check_categories, dimensions_of
+from dpci_cli.survey.sampling import Sampling, sampling_of
 from dpci_cli.survey.table import StrataTable
-from dpci_cli.survey.ways import Way, check_categories, ways_of
-from dpci_cli.survey.weighting import check_declaration
-
-_SIZE_FLAGS = ("strata", "population_column", "weight_column", "population")
-_FOLDER_TABLE = "strata.csv"
 
 
 @dataclass(frozen=True)
@@ -40,7 +28,7 @@ class Question:
     table_path: Path | None
     outcome: Condition | None  # None with --counts
     where: tuple[Condition, ...]
-    by: tuple[Way, ...]
+    by: tuple[Dimension, ...]
 
     @classmethod
     def prepare(cls, settings: Settings, inputs: Inputs, public_sizes: bool, replay: bool = False) -> "Question":
@@ -50,12 +38,7 @@ class Question:
                 f"There is no file {file}. --strata takes a table of the strata; to name the data's stratum column, "
                 f"as R's strata = does, use --stratum {file.name.lstrip('~')}"
             )
-        if settings.weighted:
-            check_declaration(settings)
-            return cls.on_table(settings, False, *_weighted_table(settings, inputs))
-        table, path = _table(settings, inputs, public_sizes)
-        if table and not public_sizes and not replay and settings.population is None:
-            refuse_derived(table, path, settings, inputs.paths)
+        table, path = sampling_of(settings).find_table(settings, inputs, public_sizes, replay)
         return cls.on_table(settings, public_sizes, table, path)
 
     @classmethod
@@ -70,7 +53,9 @@ class Question:
         ]
         outcome = None if settings.counts else parse(settings.outcome, "--outcome")
         question = cls(settings, public_sizes, table, path, outcome, tuple(parts), ())
-        question = replace(question, by=ways_of(settings, question.is_whole, list(table.columns if table else ())))
+        question = replace(
+            question, by=dimensions_of(settings, question.is_whole, list(table.columns if table else ()))
+        )
         if settings.categories:
             check_categories(settings.categories, outcome)
         for code in settings.na_value if settings.decimal != "," else ():
@@ -83,9 +68,13 @@ class Question:
             )
         return question
 
+    @property
+    def sampling(self) -> Sampling:
+        return sampling_of(self.settings)
+
     def is_whole(self, condition: Condition) -> bool:
         """Whether public knowledge says that the condition holds for whole strata."""
-        public = list(self.table.columns if self.table else () if self.settings.weighted else self.settings.stratum)
+        public = list(self.table.columns if self.table else self.sampling.public_strata(self.settings))
         return all(find_column(name, public, "The strata table") is not None for name in columns_of(condition))
 
     def refuse_bare_names(self, columns: Sequence[str], where: str) -> None:
@@ -116,13 +105,13 @@ class Question:
         return all_of([part for part in self.where if self.is_whole(part)])
 
     @property
-    def row_by(self) -> list[Way]:
-        return [way for way in self.by if not way.whole]
+    def row_by(self) -> list[Dimension]:
+        return [dimension for dimension in self.by if not dimension.whole]
 
     @property
     def on_strata(self) -> list[Condition]:
         """The conditions that the strata table settles."""
-        return [*filter(None, [self.strata_where]), *(way.condition for way in self.by if way.whole)]
+        return [*filter(None, [self.strata_where]), *(dimension.condition for dimension in self.by if dimension.whole)]
 
     @property
     def subpopulation(self) -> bool:
@@ -130,18 +119,21 @@ class Question:
 
     @property
     def size_column(self) -> str | None:
-        return None if self.settings.weighted else self.settings.population_column or self.settings.weight_column
+        return self.sampling.size_column(self.settings)
 
     def describe(self) -> dict[str, object]:
         """This question's part of what a ledger records of a release."""
         settings = self.settings
-        by, groups = [spell(way.condition) for way in self.by], [list(way.groups) for way in self.by]
+        by, groups = (
+            [spell(dimension.condition) for dimension in self.by],
+            [list(dimension.groups) for dimension in self.by],
+        )
         return {
             "strata_table": self.table.digest() if self.table else None,
             "population_column": settings.population_column,
             "weight_column": settings.weight_column,
             "weight_scale": settings.weight_scale,
-            "stratum": sorted(map(fold, settings.stratum)) if settings.weighted else None,
+            "stratum": None if self.sampling.pins_strata else sorted(map(fold, settings.stratum)),
             "counts": settings.counts,
             **{
                 name: getattr(settings, name)
@@ -159,76 +151,5 @@ class Question:
         }
 
 
-def path_of(table: object) -> Path | None:
-    """A strata table may also be given in memory."""
-    return table if isinstance(table, Path) else None
-
-
 def reading(settings: Settings) -> ReadOptions:
     return ReadOptions(**{name: getattr(settings, name) for name in READING})
-
-
-def _table(settings: Settings, inputs: Inputs, public_sizes: bool) -> tuple[StrataTable | None, Path | None]:
-    given = [name for name in _SIZE_FLAGS if getattr(settings, name) is not None]
-    if len(given) > 1:
-        raise InputError(f"{' and '.join(map(flag_of, given))} each give the population sizes. Keep one.")
-    if settings.population_column or settings.weight_column:
-        if not public_sizes:
-            raise InputError(
-                f"{flag_of(given[0])} reads the strata off the data, which private sample sizes rule out. "
-                "Give a public table with --strata (`dpci init` starts one), or use --method joint or weighted."
-            )
-        return None, None
-    if settings.population is not None:
-        number = read_value(settings.population).number
-        size = whole(float(number)) if number is not None and 1 <= number <= limits.POPULATION else 0.5
-        if size % 1:
-            raise InputError(f"--population must be a whole number from 1 to 1e15, not '{settings.population}'.")
-        if settings.stratum:
-            raise InputError("--population is for one unstratified sample. With --stratum, give --strata FILE.")
-        return StrataTable("--population", {}, np.array([size])), None
-    file = _default_strata(inputs) or _no_table(inputs) if settings.strata is None else settings.strata
-    return read_strata(file, settings, public_sizes), path_of(file)
-
-
-def _weighted_table(settings: Settings, inputs: Inputs) -> tuple[StrataTable | None, Path | None]:
-    """A weighted design may do without a table, so one is looked for only where strata or clusters call for it."""
-    file = settings.strata
-    if file is None and (settings.stratum or settings.cluster) and not settings.clusters:
-        file = _default_strata(inputs)
-    if file is None:
-        return None, None
-    anyones = settings.strata is None and file.name == _FOLDER_TABLE
-    try:
-        table = read_strata(file, settings, False, with_population=False)
-    except InputError:
-        if anyones and not settings.cluster:
-            return None, None
-        raise
-    return (None, None) if anyones and not _bears_on(table, settings) else (table, path_of(file))
-
-
-def _bears_on(table: StrataTable, settings: Settings) -> bool:
-    """The folder's table may be another survey's. It counts if it has these strata and something to say of them."""
-    conditions = [*(parse(text, "--where") for text in settings.where), *(parse(text, "--by") for text in settings.by)]
-    wanted = [CLUSTERS, *(name for condition in conditions for name in columns_of(condition))]
-    return all(map(table.find, settings.stratum)) and any(map(table.find, wanted))
-
-
-def _places(path: Path) -> tuple[Path, Path]:
-    return sidecar(path, "strata.csv"), folder_of(path) / _FOLDER_TABLE
-
-
-def _default_strata(inputs: Inputs) -> Path | None:
-    found = [next(filter(os.path.isfile, _places(path)), None) for path in inputs.paths if path != STANDARD_INPUT]
-    return found[0] if found and found[0] and all(file and file.samefile(found[0]) for file in found) else None
-
-
-def _no_table(inputs: Inputs) -> NoReturn:
-    if inputs.only_path and not os.path.exists(inputs.only_path):
-        raise InputError(f"There is no file {inputs.only_path}. Check the path.")
-    looked = " (looked for {} and {})".format(*_places(inputs.only_path)) if inputs.only_path else ""
-    raise InputError(
-        f"No strata table was found{looked}. Give the population sizes with --strata FILE, "
-        "--population-column, --weight-column or --population N. `dpci init` starts a table."
-    )

@@ -1,4 +1,4 @@
-"""The ways of a table and the categories of an outcome, as the user lists them. None comes from the data."""
+"""The dimensions of a table and the categories of an outcome, as the user lists them. None comes from the data."""
 
 import math
 import re
@@ -15,7 +15,7 @@ FROM_LABELS = ("labels",)  # as --categories: those that the column's value labe
 OTHER = "(other)"  # the category of missing and unlisted values under --missing no
 
 
-class Way(NamedTuple):
+class Dimension(NamedTuple):
     """One --by: a column with its groups, or a condition."""
 
     condition: Condition
@@ -31,10 +31,12 @@ class Way(NamedTuple):
         return self.groups if isinstance(self.condition, YesNo) else ("false", "true")
 
 
-def ways_of(settings: Settings, is_whole: Callable[[Condition], bool], public: Sequence[str]) -> tuple[Way, ...]:
+def dimensions_of(
+    settings: Settings, is_whole: Callable[[Condition], bool], public: Sequence[str]
+) -> tuple[Dimension, ...]:
     conditions = list({fold(spell(each)): each for each in (parse(text, "--by") for text in settings.by)}.values())
-    if len(conditions) > limits.WAYS:
-        raise InputError(f"A table has at most {limits.WAYS} ways. Give fewer --by.")
+    if len(conditions) > limits.DIMENSIONS:
+        raise InputError(f"A table has at most {limits.DIMENSIONS} ways. Give fewer --by.")
     columns = [each.column for each in conditions if isinstance(each, YesNo)]
     if settings.groups and not columns:
         raise InputError("--groups lists the values of a --by column. Name that column, or drop --groups.")
@@ -46,7 +48,7 @@ def ways_of(settings: Settings, is_whole: Callable[[Condition], bool], public: S
             raise InputError(
                 f"--by {column} needs --groups {form} since the strata table has no such column, "
                 f"and groups read off the data would reveal who is in it.{suggestion(column, public)}"
-                f"{_several_ways(column)}"
+                f"{_several_dimensions(column)}"
             )
     for column, groups in lists.items():
         if groups == FROM_LABELS:
@@ -55,13 +57,15 @@ def ways_of(settings: Settings, is_whole: Callable[[Condition], bool], public: S
                 f'them. For one group of that name, use --where "{spell(YesNo(column))} == labels".'
             )
         _check_distinct(groups, "--groups", "group")
-    ways = [Way(c, lists.get(c.column, ()) if isinstance(c, YesNo) else (), is_whole(c)) for c in conditions]
-    if math.prod(len(way.names) or 1 for way in ways) > limits.GROUPS:
+    dimensions = [
+        Dimension(c, lists.get(c.column, ()) if isinstance(c, YesNo) else (), is_whole(c)) for c in conditions
+    ]
+    if math.prod(len(dimension.names) or 1 for dimension in dimensions) > limits.GROUPS:
         raise InputError(f"--groups lists more than the limit of {limits.GROUPS:,} groups. List fewer.")
-    return tuple(ways)
+    return tuple(dimensions)
 
 
-def _several_ways(column: str) -> str:
+def _several_dimensions(column: str) -> str:
     """A hint for a name that reads like R's ~a+b, or like a list."""
     names = [name.strip() for name in re.split(r"[,+*:]", column.lstrip("~"))]
     if len(names) < 2 or not all(names):

@@ -1,0 +1,16 @@
+"""Whoever runs a release, and is trusted with more than the public."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from dpci_cli.counting.scan import Progress
+
+
+@dataclass(frozen=True)
+class Operator:
+    """The trusted channel: what goes here is not public."""
+
+    tell: Callable[[str], None]
+    progress: Progress | None = None
+    warn: Callable[[str], None] | None = None  # for likely slips, where they can be made to stand out
+    confirm: Callable[[str], bool] | None = None  # None if nobody is there to answer

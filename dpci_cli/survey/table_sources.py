@@ -1,0 +1,94 @@
+"""Where a question's strata table comes from: a flag, or a file beside the data."""
+
+import os
+from pathlib import Path
+from typing import NoReturn
+
+import numpy as np
+
+from dpci_cli import limits
+from dpci_cli.conditions.syntax import columns_of, parse
+from dpci_cli.errors import InputError
+from dpci_cli.paths import folder_of, sidecar
+from dpci_cli.reading.detect import STANDARD_INPUT
+from dpci_cli.reading.inputs import Inputs
+from dpci_cli.reading.values import read_value
+from dpci_cli.settings import Settings, flag_of
+from dpci_cli.survey.sizes import whole
+from dpci_cli.survey.strata import CLUSTERS, read_strata
+from dpci_cli.survey.table import StrataTable
+
+FoundTable = tuple[StrataTable | None, Path | None]
+_SIZE_FLAGS = ("strata", "population_column", "weight_column", "population")
+_FOLDER_TABLE = "strata.csv"
+
+
+def path_of(table: object) -> Path | None:
+    """A strata table may also be given in memory."""
+    return table if isinstance(table, Path) else None
+
+
+def table_of_sizes(settings: Settings, inputs: Inputs, public_sizes: bool) -> FoundTable:
+    given = [name for name in _SIZE_FLAGS if getattr(settings, name) is not None]
+    if len(given) > 1:
+        raise InputError(f"{' and '.join(map(flag_of, given))} each give the population sizes. Keep one.")
+    if settings.population_column or settings.weight_column:
+        if not public_sizes:
+            raise InputError(
+                f"{flag_of(given[0])} reads the strata off the data, which private sample sizes rule out. "
+                "Give a public table with --strata (`dpci init` starts one), or use --method joint or weighted."
+            )
+        return None, None
+    if settings.population is not None:
+        number = read_value(settings.population).number
+        size = whole(float(number)) if number is not None and 1 <= number <= limits.POPULATION else 0.5
+        if size % 1:
+            raise InputError(f"--population must be a whole number from 1 to 1e15, not '{settings.population}'.")
+        if settings.stratum:
+            raise InputError("--population is for one unstratified sample. With --stratum, give --strata FILE.")
+        return StrataTable("--population", {}, np.array([size])), None
+    file = _default_strata(inputs) or _no_table(inputs) if settings.strata is None else settings.strata
+    return read_strata(file, settings, public_sizes), path_of(file)
+
+
+def table_of_weighted_design(settings: Settings, inputs: Inputs) -> FoundTable:
+    """A weighted design may do without a table, so one is looked for only where strata or clusters call for it."""
+    file = settings.strata
+    if file is None and (settings.stratum or settings.cluster) and not settings.clusters:
+        file = _default_strata(inputs)
+    if file is None:
+        return None, None
+    anyones = settings.strata is None and file.name == _FOLDER_TABLE
+    try:
+        table = read_strata(file, settings, False, with_population=False)
+    except InputError:
+        if anyones and not settings.cluster:
+            return None, None
+        raise
+    return (None, None) if anyones and not _bears_on(table, settings) else (table, path_of(file))
+
+
+def _bears_on(table: StrataTable, settings: Settings) -> bool:
+    """The folder's table may be another survey's. It counts if it has these strata and something to say of them."""
+    conditions = [*(parse(text, "--where") for text in settings.where), *(parse(text, "--by") for text in settings.by)]
+    wanted = [CLUSTERS, *(name for condition in conditions for name in columns_of(condition))]
+    return all(map(table.find, settings.stratum)) and any(map(table.find, wanted))
+
+
+def _places(path: Path) -> tuple[Path, Path]:
+    return sidecar(path, "strata.csv"), folder_of(path) / _FOLDER_TABLE
+
+
+def _default_strata(inputs: Inputs) -> Path | None:
+    found = [next(filter(os.path.isfile, _places(path)), None) for path in inputs.paths if path != STANDARD_INPUT]
+    return found[0] if found and found[0] and all(file and file.samefile(found[0]) for file in found) else None
+
+
+def _no_table(inputs: Inputs) -> NoReturn:
+    if inputs.only_path and not os.path.exists(inputs.only_path):
+        raise InputError(f"There is no file {inputs.only_path}. Check the path.")
+    looked = " (looked for {} and {})".format(*_places(inputs.only_path)) if inputs.only_path else ""
+    raise InputError(
+        f"No strata table was found{looked}. Give the population sizes with --strata FILE, "
+        "--population-column, --weight-column or --population N. `dpci init` starts a table."
+    )
