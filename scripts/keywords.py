@@ -3,16 +3,12 @@
 import json
 import runpy
 from collections.abc import Iterator
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from dpci_cli.cli.app import command_line
+from dpci_cli.cli.completion import fixed_values
 from dpci_cli.cli.options import TOPICS
-from dpci_cli.methods import METHODS
-from dpci_cli.privacy.budget import ADD_REMOVE, SUBSTITUTE
-from dpci_cli.settings import Choice, Settings
-from dpci_cli.statistics import statistic_names
 
 TARGET = Path(__file__).parents[1] / "dpci_cli" / "api" / "keywords.py"
 # Not imported, since the package would load the file that is being written, which may be broken.
@@ -32,11 +28,6 @@ _FUNCTIONS = {
     "ShowBudget": ("budget show", _PRINTING),
     "VerifyBudget": ("budget verify", _PRINTING),
 }
-_CHOICES = {
-    each.name: each.metadata["convert"].choices
-    for each in fields(Settings)
-    if isinstance(each.metadata.get("convert"), Choice)
-} | {"method": tuple(METHODS), "statistic": tuple(statistic_names()), "neighbours": (SUBSTITUTE, ADD_REMOVE)}
 _BY_NAME = {
     "strata": "File | Frame",
     "outcome": "str",
@@ -80,8 +71,8 @@ def _kind(command: str, name: str, flag: Any) -> str:
         return _BY_NAME[name]
     if flag.multiple:
         return "Texts"
-    if name in _CHOICES:
-        return f"Literal{json.dumps(_CHOICES[name])}"
+    if values := fixed_values(name):
+        return f"Literal{json.dumps(values)}"
     return _BY_METAVAR.get(flag.metavar, "str")
 
 
@@ -93,7 +84,7 @@ def source() -> str:
     flags = {title: dict(_flags(command)) for title, (command, _) in _FUNCTIONS.items()}
     every = {name: flag for each in flags.values() for name, flag in each.items()}
     switches = {name for name, flag in every.items() if flag.is_flag}
-    reword = Wording(switches, {name: _CHOICES.get(name, ()) for name in every.keys() - switches})
+    reword = Wording(switches, {name: fixed_values(name) for name in every.keys() - switches})
     lines = {
         title: {
             name: f"    {name}: Annotated[{_kind(command, name, flag)} | None, {json.dumps(reword(flag.help))}]"

@@ -2,6 +2,7 @@ from typing import Annotated, Any
 
 import typer
 
+from dpci_cli.cli.completion import completer
 from dpci_cli.cli.options import shared_flags
 from dpci_cli.cli.terminal import tell
 from dpci_cli.output.destination import Destination
@@ -20,7 +21,11 @@ def init(
     data: Data = None,
     neighbours: Annotated[
         str | None,
-        typer.Option(metavar="RELATION", help=f"{SUBSTITUTE} or {ADD_REMOVE}. Default: that of the first release."),
+        typer.Option(
+            metavar="RELATION",
+            help=f"{SUBSTITUTE} or {ADD_REMOVE}. Default: that of the first release.",
+            autocompletion=completer("neighbours"),
+        ),
     ] = None,
     waves: Annotated[
         str | None,

@@ -1,6 +1,5 @@
 """A command's --help, with its flags under their topics."""
 
-import textwrap
 from typing import Any
 
 import typer
@@ -9,9 +8,18 @@ from typer.core import TyperCommand, TyperOption
 from dpci_cli.cli.options import TOPICS
 from dpci_cli.settings.aliases import meant
 
-_BRIEF = ("Unequal weights", "Reading")  # a first release needs none of these, so --help only names them
+# The shared flags that a first few tables need. Where a command has many, --help shows only these and its own.
+_EVERYDAY = {
+    *("rho", "method"),
+    *("strata", "stratum", "weight_column", "max_weight", "cluster", "replicates", "unit"),
+    *("outcome", "missing", "where", "by", "groups", "categories", "statistic", "bounds", "versus"),
+    *("ledger", "release_id", "dry_run"),
+    *("format", "output", "plot", "percent", "layout"),
+}
 _MANY = 30  # a command with fewer flags describes them all
 _FEW = 12  # and one with fewer than this needs no headings
+_ARGUMENTS, _OWN = "Arguments", "Options"
+_TOPIC_OF = {name: topic for topic, flags in TOPICS.items() for name in flags}
 
 
 class Topical(TyperCommand):
@@ -26,7 +34,7 @@ class Topical(TyperCommand):
                     is_eager=True,
                     expose_value=False,
                     callback=self._show_all,
-                    help="Describe every flag.",
+                    help="Show every flag: for other designs, files and tables.",
                 )
             )
 
@@ -46,27 +54,28 @@ class Topical(TyperCommand):
             raise typer.Exit
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        topics = {name: topic for topic, flags in TOPICS.items() for name in flags if len(self.params) >= _FEW}
-        own = "Options"
-        order = [*TOPICS, own] if len(self.params) > _MANY else [own, *TOPICS]
-        sections: dict[str, list[tuple[str, str]]] = {title: [] for title in ("Arguments", *order)}
-        undone = []
-        for parameter in self.get_params(ctx):
+        order = [*TOPICS, _OWN] if len(self.params) > _MANY else [_OWN, *TOPICS]
+        sections: dict[str, list[tuple[str, str]]] = {title: [] for title in (_ARGUMENTS, *order)}
+        negations = []
+        for parameter in filter(self._is_shown, self.get_params(ctx)):
             if record := parameter.get_help_record(ctx):
-                title = (
-                    "Arguments" if parameter.param_type_name == "argument" else topics.get(parameter.name or "", own)
-                )
-                sections[title].append((record[0].partition(" / --no-")[0], record[1]))
-                undone += parameter.secondary_opts
+                flag, text = record
+                sections[self._heading(parameter)].append((flag.partition(" / --no-")[0], text))
+                negations += parameter.secondary_opts
         for title, records in sections.items():
-            if records and self.brief and title in _BRIEF:
-                with formatter.section(f"{title} (see --help-all)"):
-                    names = ", ".join(flag.split()[0] for flag, _ in records)
-                    for line in textwrap.wrap(names, formatter.width - 2, break_on_hyphens=False):
-                        formatter.write(f"  {line}\n")
-            elif records:
+            if records:
                 with formatter.section(title):
                     formatter.write_dl(records)
-        if undone:
+        if negations and not self.brief:
             formatter.write_paragraph()
-            formatter.write_text(f"To turn a switch off, put no- before its name: {undone[0]}")
+            formatter.write_text(f"To turn a switch off, put no- before its name: {negations[0]}")
+
+    def _is_shown(self, parameter: Any) -> bool:
+        return not self.brief or parameter.name in _EVERYDAY or parameter.name not in _TOPIC_OF
+
+    def _heading(self, parameter: Any) -> str:
+        if parameter.param_type_name == "argument":
+            return _ARGUMENTS
+        if len(self.params) < _FEW:
+            return _OWN
+        return _TOPIC_OF.get(parameter.name, _OWN)

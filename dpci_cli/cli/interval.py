@@ -22,10 +22,11 @@ def interval(data: DataArgument, *, flags: dict[str, Any]) -> None:
     \b
     Examples:
       dpci interval data.parquet --rho 0.001
-      dpci interval data.parquet --rho 0.01 --by region --output regions.csv
-      dpci interval data.csv --rho 0.01 --outcome "income > 442.12" --missing exclude
-      dpci interval data.csv --rho 0.01 --by sex --groups female,male --release-id 2026-12
-      dpci interval survey.csv --rho 0.1 --weight-column w --max-weight 900 --cluster psu --clusters 60
+      dpci interval survey.csv --rho 0.1 --outcome "age >= 65" --by sex --groups female,male
+      dpci interval survey.csv --rho 0.1 --outcome income --statistic median --bounds 0,200000
+      dpci interval survey.csv --rho 0.1 --by region --output regions.xlsx --release-id 2026-12
+
+    `dpci init` writes the survey's design into dpci.toml, so that it need not be typed here.
     """
     from dpci_cli.reading.inputs import Inputs
     from dpci_cli.release.request import Call

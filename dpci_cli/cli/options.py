@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from dpci_cli.cli.completion import completer
 from dpci_cli.errors import InputError
 from dpci_cli.settings import Settings, flag_of, listed_values
 
@@ -70,12 +71,13 @@ def shared_flags(*names: str) -> Callable[[Command], Command]:
 def _parameter(name: str) -> inspect.Parameter:
     kind, metavar, text = next(flags[name] for flags in TOPICS.values() if name in flags)
     flag = flag_of(name) + (f"/--no-{flag_of(name)[2:]}" if kind is SWITCH else "")  # to undo dpci.toml
-    option = typer.Option(flag, metavar=metavar, help=text, show_default=False)
+    option = typer.Option(flag, metavar=metavar, help=text, show_default=False, autocompletion=completer(name))
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option])
 
 
 def _option(*flags: str, metavar: str, help: str) -> Any:
-    return typer.Option(*flags, metavar=metavar, help=help, show_default=False)
+    completes = completer(flags[0].removeprefix("--"))
+    return typer.Option(*flags, metavar=metavar, help=help, show_default=False, autocompletion=completes)
 
 
 # Shared by `plan` and `simulate`.
