@@ -18,9 +18,9 @@ from dpci_cli.inference.exact import exact_estimates
 from dpci_cli.inference.intervals import z_value
 from dpci_cli.methods import METHODS
 from dpci_cli.methods.base import Options
-from dpci_cli.planning.scenario import Scenario, assumed
+from dpci_cli.planning.scenario import assumed
 from dpci_cli.planning.seeded_noise import SeededNoise
-from dpci_cli.planning.simulate import draw
+from dpci_cli.planning.stratified_samples import Scenario
 from dpci_cli.settings import Settings
 
 STRATA, REPETITIONS = 300, 10_000
@@ -28,9 +28,9 @@ STRATA, REPETITIONS = 300, 10_000
 
 def width_ratio(scenario: Scenario, rho: Fraction, confidence: float, repetitions: int) -> float:
     """The mean width of the overall exact interval over that of `joint`, on the same noisy answers."""
-    whole = replace(scenario, yes=np.rint(scenario.yes), no=scenario.population - np.rint(scenario.yes))
+    whole = scenario.in_whole_people()
     joint, design, options, generator = METHODS["joint"], whole.design(), Options(rho), np.random.default_rng(0)
-    answers = joint.measure(draw(whole, repetitions, generator), design, options, SeededNoise(generator))
+    answers = joint.measure(whole.draw(repetitions, generator), design, options, SeededNoise(generator))
     usual = joint.estimate(answers, design, options, z_value(confidence))
     ours, theirs = exact_estimates(answers, design, confidence, usual).first, usual.first
     return float((ours.upper - ours.lower)[:, 0].mean() / (theirs.upper - theirs.lower)[:, 0].mean())

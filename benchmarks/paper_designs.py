@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from dpci_cli.arrays import Floats
-from dpci_cli.planning.scenario import Scenario
+from dpci_cli.planning.stratified_samples import Scenario
+from dpci_cli.planning.targets import Layout
 
 # The sampling rate for a stratum of up to each size.
 _LABOUR_FORCE = {5e4: 0.15, 1e5: 0.10, 5e5: 0.05, 1e6: 0.02, 5e6: 0.01, np.inf: 0.005}
@@ -44,7 +45,7 @@ def income_gap() -> Scenario:
     parts = [(each.population, each.design().sample, each.proportion) for each in (white, black)]
     population, sample, proportion = np.concatenate(parts, axis=1)
     both = Scenario.of("Income gap", population, sample, proportion)
-    return replace(both, block_starts=np.array([0, 49]), groups=[(white.name, 1), (black.name, 2)])
+    return replace(both, block_starts=np.array([0, 49]), layout=Layout([(white.name, 1), (black.name, 2)]))
 
 
 def _states(name: str, least: int, most: int, skew: float, rates: dict[float, float], mean: float) -> Scenario:

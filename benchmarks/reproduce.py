@@ -14,8 +14,8 @@ from benchmarks import paper_designs as designs
 from dpci_cli.methods import STRATIFIED
 from dpci_cli.output.plots import figure
 from dpci_cli.output.simulation_plot import draw_sweep, simulation_plot, standardised
-from dpci_cli.planning.scenario import Scenario
 from dpci_cli.planning.simulate import BASELINE, Setup, simulate
+from dpci_cli.planning.stratified_samples import Scenario
 
 DOCS = Path(__file__).parents[1] / "docs"
 SETUP = Setup(rhos=[Fraction(1, 152)], confidence=0.9, seed=1, clip_strata=True)

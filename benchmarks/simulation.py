@@ -6,8 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from dpci_cli.planning.scenario import Scenario
 from dpci_cli.planning.simulate import Setup, simulate
+from dpci_cli.planning.stratified_samples import Scenario
 
 REPETITIONS, STRATA = 10_000, 20
 # Noisy values in one release of strnz, popnz, strnz-priv, joint and joint-priv.

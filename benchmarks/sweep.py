@@ -13,8 +13,9 @@ import numpy as np
 
 from benchmarks.random_designs import random_designs
 from dpci_cli.methods import STRATIFIED
-from dpci_cli.planning.scenario import Scenario
 from dpci_cli.planning.simulate import BASELINE, Setup, simulate
+from dpci_cli.planning.stratified_samples import Scenario
+from dpci_cli.planning.targets import Layout
 
 FLOOR = 0.935
 OURS = [STRATIFIED["joint"], STRATIFIED["joint-priv"]]
@@ -31,9 +32,9 @@ def sweep(designs: dict[str, Any], repetitions: int, seed: int = 0, per_stratum:
         setup = Setup((), [Fraction(str(entry["rho"]))], repetitions, seed=zlib.crc32(f"{seed} {name}".encode()))
         rows += simulate(whole, setup).rows
         if "group_yes" in entry:
-            yes, no = (np.array(entry[key], np.float64) for key in ("group_yes", "group_no"))
-            groups = [(str(at), at + 1) for at in range(len(yes))]
-            cut = replace(whole, yes=yes, no=no, groups=groups, subpopulation=True)
+            people = np.array([entry["group_yes"], entry["group_no"]], np.float64)
+            groups = [(str(at), at + 1) for at in range(people.shape[1])]
+            cut = replace(whole, people=people, layout=Layout(groups), subpopulation=True)
             rows += [row for row in simulate(cut, setup).rows if row["level"] != "overall"]
         if per_stratum:
             found = simulate(whole, replace(setup, methods=OURS, per_stratum=True)).rows

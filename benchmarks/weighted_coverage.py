@@ -86,7 +86,7 @@ class Replicated(WeightedScenario):
         design, plain = (
             replace(each, variance=variance, df=df, blocks=None) for each in (scenario.design, scenario.plain)
         )
-        return cls(scenario.frame, scenario.drawn, scenario.chance, scenario.weight, design, plain, True, kind=kind)
+        return cls(**vars(replace(scenario, design=design, plain=plain, with_replacement=True)), kind=kind)
 
     def draw(self, repetitions: int, generator: np.random.Generator) -> tuple[WeightSums, UnroundedSums]:
         sums, totals = super().draw(repetitions, generator)

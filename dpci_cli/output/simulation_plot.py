@@ -14,8 +14,7 @@ from dpci_cli.methods import METHODS
 from dpci_cli.methods.base import Forecast
 from dpci_cli.output.plots import COLOURS, figure
 from dpci_cli.output.text import percent
-from dpci_cli.planning.scenario import Scenario
-from dpci_cli.planning.simulate import BASELINE, Run, Simulation, has_theory
+from dpci_cli.planning.simulate import BASELINE, Run, Simulation
 from dpci_cli.safe_text import printable
 
 _MARKERS = "os^Dv"
@@ -92,16 +91,16 @@ def _draw_run(axes: Axes, run: Run, simulation: Simulation) -> None:
 
 def standardised(run: Run, simulation: Simulation) -> Floats:
     """Estimates less their theoretical mean, over their theoretical SD; where there is no theory, their own."""
-    scenario, estimates = simulation.scenario, np.concatenate(run.estimates)
+    estimates = np.concatenate(run.estimates)
     estimates = estimates[np.isfinite(estimates)]
     if not len(estimates):
         return estimates
     mean, variance = estimates.mean(), estimates.var()
-    if isinstance(scenario, Scenario) and has_theory(scenario, simulation.setup) and not simulation.setup.per_stratum:
-        design = scenario.design()
-        forecast = Forecast(design.sampling_variance(scenario.proportion), 0)
+    if simulation.theory and not simulation.setup.per_stratum:
+        design, proportion = simulation.theory
+        forecast = Forecast(design.sampling_variance(proportion), 0)
         if run.method and run.method.forecast and run.rho:
-            forecast = run.method.forecast(design, scenario.proportion, simulation.setup.options(run.method, run.rho))
+            forecast = run.method.forecast(design, proportion, simulation.setup.options(run.method, run.rho))
         mean = simulation.rows[0]["truth"] + forecast.bias
         variance = forecast.sampling_variance + forecast.extrinsic_variance
     return np.asarray((estimates - mean) / (np.sqrt(variance) or 1))

@@ -6,7 +6,6 @@ from dpci_cli.output.fields import grid_of
 from dpci_cli.output.style import places_for_widths
 from dpci_cli.output.text import Grid, Report, fixed, percent
 from dpci_cli.planning.simulate import Simulation
-from dpci_cli.planning.weighted_samples import WeightedScenario
 from dpci_cli.release.schema import SCHEMA
 
 NOT_PRIVATE = "NOT PRIVATE: this was computed from a population file with no protection. Treat it as confidential."
@@ -50,7 +49,7 @@ def simulation_report(simulations: Sequence[Simulation]) -> Report:
         "repetitions": setup.repetitions,
         "seed": setup.seed,
         "statistic": setup.statistic.name,
-        **(scenario.facts if isinstance(scenario, WeightedScenario) else {}),
+        **scenario.facts,
     }
     return Report({"schema": SCHEMA, **facts, "results": rows}, [row | facts for row in rows], blocks)
 
@@ -76,12 +75,7 @@ def _places(simulation: Simulation) -> int:
 
 def _heading(simulation: Simulation) -> str:
     scenario, setup, truth = simulation.scenario, simulation.setup, simulation.rows[0]["truth"]
-    if isinstance(scenario, WeightedScenario):
-        facts = scenario.facts
-        parts = [f"{facts['clusters']:,} clusters"] if facts["clusters"] else []
-        parts += [f"about {facts['expected_rows']:,.0f} rows", f"weights up to {facts['max_weight']:.4g}"]
-    else:
-        parts = [f"{len(scenario.population):,} strata"]
+    parts = [scenario.summary]
     if truth is not None and not setup.statistic.has_categories:
         if setup.statistic.units.is_share:
             parts.append(f"p = {truth:.4g}")

@@ -8,8 +8,9 @@ from typing import Any
 
 from dpci_cli.defaults import Defaults
 from dpci_cli.errors import InputError
+from dpci_cli.planning.asked import Asked, asked_by
 from dpci_cli.planning.assumptions import Assumptions, NoSampleError, UnknownError, checked
-from dpci_cli.planning.table_plan import Asked, TablePlan
+from dpci_cli.planning.table_plan import TablePlan, outline, plan_table
 from dpci_cli.privacy.budget import parse_rho, resolve_rho
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.release.batch_file import BatchFile, about_release, take_planning
@@ -51,26 +52,30 @@ def plan_batch(file: Path, flags: Mapping[str, Any]) -> BatchPlan:
     for entry in batch.entries:
         with about_release(entry.name):
             assumed = Assumptions(**guesses | checked(entry.planning, file))
-            asked = Asked.of(entry.settings(defaults.values, *layers), inputs)
+            asked = asked_by(entry.settings(defaults.values, *layers), inputs)
             rho = parse_rho(total * entry.share, "Its share of rho") if total else None
             plans.append(replace(_planned(asked, assumed, rho, file), name=entry.name, share=float(entry.share)))
         sources += filter(None, [asked.question.table_path])
 
-    # A release that states no margin keeps the rho that it has.
-    needs = {str(plan.name): need for plan in plans if (need := plan.least_rho if plan.margin else _short(plan.rho))}
-    solved = len(needs) == len(plans) and not any(plan.reason for plan in plans)
-    solved = solved and (not total or any(plan.margin for plan in plans))
+    needs = {str(plan.name): need for plan in plans if (need := _rho_needed(plan))}
+    all_planned = len(needs) == len(plans) and not any(plan.reason for plan in plans)
+    solved = all_planned and (not total or any(plan.margin for plan in plans))
     least = float(sum(Fraction(str(need)) for need in needs.values())) if solved else None
     return BatchPlan(float(total) if total else None, plans, least, needs if solved else None, sources)
 
 
 def _planned(asked: Asked, assumed: Assumptions, rho: Fraction | None, file: Path) -> TablePlan:
     try:
-        return asked.plan(assumed, rho)
+        return plan_table(asked, assumed, rho)
     except UnknownError as error:
-        fix = f" Add `sample = N` at the top of {file.name}, for N rows." * isinstance(error, NoSampleError)
-        return replace(asked.outline(rho), margin=assumed.margin, reason=f"{error}{fix}")
+        reason = str(error)
+        if isinstance(error, NoSampleError):
+            reason += f" Add `sample = N` at the top of {file.name}, for N rows."
+        return replace(outline(asked, rho), margin=assumed.margin, reason=reason)
 
 
-def _short(rho: float | None) -> float | None:
-    return rho and float(f"{rho:.3g}")
+def _rho_needed(plan: TablePlan) -> float | None:
+    """A release that states no margin keeps the rho that it has, to three digits."""
+    if plan.margin:
+        return plan.least_rho
+    return plan.rho and float(f"{plan.rho:.3g}")

@@ -32,7 +32,9 @@ class Composition:
         settings = self.question.settings
         if settings.categories == FROM_LABELS:
             raise UnknownError("The value labels are in the data, which a plan never opens. List the --categories.")
-        return settings.categories and (*settings.categories, *[OTHER] * (settings.missing == "no"))
+        if settings.categories and settings.missing == "no":
+            return (*settings.categories, OTHER)
+        return settings.categories
 
     def entries(self) -> Floats:
         """(outcomes, groups that cut across strata, strata). What is left of a stratum is outside the table."""
@@ -51,7 +53,7 @@ class Composition:
         unknown = {
             fold(dimension.label): dimension
             for dimension in question.by
-            if question.settings.weighted or not dimension.whole
+            if not (dimension.whole and question.sampling.has_populations)
         }
         found = {}
         for name, shares in self.assumed.shares:
@@ -121,7 +123,8 @@ class Composition:
         answers = answers * (1 - missing)
         if rule == "no" and self.categories:
             return np.concatenate([answers, np.full_like(answers[:1], missing)])
-        answers[1] += missing * (rule == "no")
+        if rule == "no":
+            answers[1] += missing
         return answers
 
     def _categories(self) -> Floats:

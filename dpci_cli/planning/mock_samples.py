@@ -20,6 +20,7 @@ from dpci_cli.privacy.contribution import GRID
 from dpci_cli.privacy.design import Design, StratifiedDesign
 from dpci_cli.privacy.grid import REPLICATE_GRID
 from dpci_cli.privacy.sums import Counts, Sums, WeightSums
+from dpci_cli.survey.method import statistic_of
 from dpci_cli.survey.table import StrataTable
 from dpci_cli.survey.weighting import Weighting, declared_clusters
 
@@ -63,7 +64,8 @@ def stratified(composition: Composition, public_sizes: bool) -> Mock:
     question, domains, entries = composition.question, composition.domains, composition.entries()
     table = with_sample(domains.table, composition.assumed.sample, composition.said)
     assert table.sample is not None
-    composition.said += [SIZES_SHOWN] * (not public_sizes and not composition.assumed.sample)
+    if not public_sizes and not composition.assumed.sample:
+        composition.said.append(SIZES_SHOWN)
     sample = table.sample[domains.rows]
     if public_sizes and not sample.all():
         raise UnknownError(f"{table.name} has a stratum with no rows. Merge it, or use --method joint-priv.")
@@ -84,6 +86,7 @@ def weighted(composition: Composition, population: float | None) -> Mock:
     """`population` is the sum of the weights, where it is known."""
     question, domains, assumed = composition.question, composition.domains, composition.assumed
     settings, entries = question.settings, composition.entries()
+    is_ratio = statistic_of(settings).is_ratio
     if not assumed.sample:
         raise NoSampleError("A weighted design declares no sample size.")
     kind, df = _variance(composition)
@@ -93,13 +96,13 @@ def weighted(composition: Composition, population: float | None) -> Mock:
             raise InputError("--population over --sample is above --max-weight. Check the three of them.")
     else:
         ratio = assumed.weight_ratio or USUAL_WEIGHT_RATIO
-    if settings.statistic == "total" and not (mean or settings.max_weight):
+    if not is_ratio and not (mean or settings.max_weight):
         raise UnknownError("A total is in people, so its forecast needs --population N or --max-weight W.")
     bound = mean * ratio if mean else settings.max_weight or ratio
     of_weights = ratio ** (1 / 3)  # a guess at Kish's factor: the part of the design effect that groups keep
     usual = of_weights if kind.groups_independent else max(USUAL_DEFF, of_weights)
     composition.said.append(f"The bound on a weight is {ratio:.3g} times the mean weight (--weight-ratio).")
-    if settings.statistic == "total" and not mean:
+    if not is_ratio and not mean:
         composition.said.append(f"That makes the population {assumed.sample * bound / ratio:,.0f} (--population).")
     clustered = kind.parts > 0
     if len(assumed.deff) > 1 and not clustered:
@@ -109,7 +112,8 @@ def weighted(composition: Composition, population: float | None) -> Mock:
     else:
         deff = np.full((1, 1), assumed.deff[0] if assumed.deff else settings.design_effect or usual)
         composition.said.append(f"The design effect of the overall estimate is {deff.item():.3g} (--deff).")
-        composition.said += ["The groups are mixed evenly within clusters."] * bool(clustered and question.row_by)
+        if clustered and question.row_by:
+            composition.said.append("The groups are mixed evenly within clusters.")
 
     of_strata = _strata_shares(composition)
     starts = domains.block_starts
@@ -146,7 +150,8 @@ def _variance(composition: Composition) -> tuple[Variance, float]:
         kind = Replicates(
             settings.df + 1 if settings.df else USUAL_REPLICATES, 1, settings.replicate_type == "bootstrap"
         )
-        composition.said += [f"There are {kind.count} replicates (--df is one fewer)."] * (not settings.df)
+        if not settings.df:
+            composition.said.append(f"There are {kind.count} replicates (--df is one fewer).")
     elif settings.cluster:
         if (sizes := declared_clusters(settings, composition.question.table)) is None:
             raise UnknownError("The number of clusters is unknown. Give --clusters N, or a table with `clusters`.")

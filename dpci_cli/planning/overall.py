@@ -9,8 +9,9 @@ import numpy as np
 from dpci_cli.methods import find_method
 from dpci_cli.methods.base import Feature
 from dpci_cli.planning import scenario
+from dpci_cli.planning.asked import StratifiedAsked, strata_table
 from dpci_cli.planning.assumptions import Assumptions, NoSampleError, UnknownError
-from dpci_cli.planning.forecast import RISK, Forecaster, table_of
+from dpci_cli.planning.forecast import RISK, Row
 from dpci_cli.planning.mock_samples import with_sample
 from dpci_cli.planning.plan import Goal, make_plan
 from dpci_cli.planning.table_plan import some
@@ -22,14 +23,16 @@ MOST_STRATA = 2_000  # forecasting more of them, unasked, would take seconds
 
 
 def plan_overall(question: Question, assumed: Assumptions, goal: Goal) -> dict[str, Any]:
-    table = table_of(question)
+    table = strata_table(question)
     stated = assumed.p[0] if assumed.p else scenario.stated_proportions(table)
-    said = ["p is 0.5 everywhere, the worst case for width (--p)."] * (stated is None)
+    said = ["p is 0.5 everywhere, the worst case for width (--p)."] if stated is None else []
     if goal.total_sample is None:
         try:
             table = with_sample(table, assumed.sample, said)
         except NoSampleError as error:
-            raise NoSampleError(f"{error}{' (--total-sample can choose them.)' * (len(table) > 1)}") from None
+            if len(table) == 1:
+                raise
+            raise NoSampleError(f"{error} (--total-sample can choose them.)") from None
     plan = make_plan(scenario.on_table(table, 0.5 if stated is None else stated), goal)
     if "allocations" in plan:
         table = replace(table, sample=np.array(plan["allocations"][0]["sample"]))
@@ -43,28 +46,33 @@ def _beyond_the_overall(
     """A rho that suits the overall estimate may not suit its parts, or even keep it clear of flags."""
     if not (rho := chosen_rho(plan)):
         return []
-    method, notes = find_method(plan["recommended"]), []
     if len(table) > MOST_STRATA:
         return ["These figures are for the overall estimate alone. To plan for its parts, add --per-stratum or --by."]
-    for per_stratum in (False, True)[: 1 + (len(table) > 1 and Feature.PER_STRATUM in method.features)]:
+    method, notes = find_method(plan["recommended"]), []
+
+    def forecast(per_stratum: bool) -> list[Row]:
         settings = replace(question.settings, method=method.name, per_stratum=per_stratum, split=None)
+        asked = StratifiedAsked(
+            replace(question, settings=settings, table=table), Mechanism.of(settings, Fraction(rho))
+        )
         try:
-            forecaster = Forecaster(
-                replace(question, settings=settings, table=table), Mechanism.of(settings, Fraction(rho)), assumed
-            )
+            return asked.forecaster(assumed).rows(Fraction(rho))
         except UnknownError:
-            continue
-        rows = forecaster.rows(Fraction(rho))[per_stratum:]
-        if (risky := [row for row in rows if row.flagged > RISK]) and per_stratum:
+            return []
+
+    for row in forecast(per_stratum=False):
+        if row.flagged > RISK:
+            notes.append(
+                f"At rho = {rho:.3g}, the estimate has a {row.flagged:.0%} chance of being flagged as unfit to "
+                "publish. Use --margin to see its flags, and the rho that clears them."
+            )
+    if len(table) > 1 and Feature.PER_STRATUM in method.features:
+        strata = forecast(per_stratum=True)[1:]
+        if risky := [row for row in strata if row.flagged > RISK]:
             notes.append(
                 f"These figures are for the overall estimate alone. At rho = {rho:.3g}, {len(risky):,} of "
-                f"{len(rows):,} strata may be flagged as unfit to publish: {some(risky)}. To plan for them, add "
+                f"{len(strata):,} strata may be flagged as unfit to publish: {some(risky)}. To plan for them, add "
                 "--per-stratum or --by."
-            )
-        elif risky:
-            notes.append(
-                f"At rho = {rho:.3g}, the estimate has a {risky[0].flagged:.0%} chance of being flagged as unfit to "
-                "publish. Use --margin to see its flags, and the rho that clears them."
             )
     return notes
 

@@ -16,7 +16,7 @@ from dpci_cli.inference.reliability import FEWEST_FOR_WALD, MOST_VARIATION
 from dpci_cli.methods import STRATIFIED
 from dpci_cli.methods.base import Feature, Forecast, Method, Options
 from dpci_cli.planning import allocation
-from dpci_cli.planning.scenario import Scenario
+from dpci_cli.planning.stratified_samples import Scenario
 from dpci_cli.privacy.budget import LARGEST_RHO, SMALLEST_RHO
 from dpci_cli.privacy.design import StratifiedDesign
 
@@ -130,9 +130,9 @@ def make_plan(scenario: Scenario, goal: Goal) -> dict[str, Any]:
     }
     plan["reason"] = _reason(plan["recommended"], rows)
     plan["notes"] = _notes(case, rows, feasible)
-    return plan | (
-        {"allocated_for": best.name, "keys": list(scenario.strata), "allocations": allocations} if allocations else {}
-    )
+    if allocations:
+        plan |= {"allocated_for": best.name, "keys": list(scenario.strata), "allocations": allocations}
+    return plan
 
 
 def _method_row(case: _Case, method: Method, rho: Fraction | None, target: float | None) -> dict[str, Any]:

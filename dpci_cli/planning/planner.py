@@ -4,18 +4,21 @@ import os
 import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 from dpci_cli.defaults import Defaults
 from dpci_cli.errors import InputError
 from dpci_cli.methods import find_method
+from dpci_cli.methods.base import Method
 from dpci_cli.planning import scenario
+from dpci_cli.planning.asked import asked_by
 from dpci_cli.planning.assumptions import Assumptions, NoSampleError
 from dpci_cli.planning.batch_plan import plan_batch
 from dpci_cli.planning.overall import chosen_rho, plan_overall
 from dpci_cli.planning.plan import Goal, make_plan
-from dpci_cli.planning.table_plan import Asked
+from dpci_cli.planning.table_plan import plan_table
 from dpci_cli.privacy.budget import parse_rho, parse_share, resolve_rho
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.release.batch_file import PLANNING_KEYS, take_planning
@@ -80,38 +83,57 @@ def _single(inputs: Inputs, given: dict[str, Any]) -> Planned:
     if width and assumed.margin:
         raise InputError("Give --width or --margin, which is half of it, but not both.")
 
-    comparing = [name for name in _OF_COMPARISON if name in own] + ["method"] * (len(methods) > 1)
-    asked_of = (
-        replace(Settings(), **convert({k: v for k, v in given.items() if k != "config"})) if comparing else settings
-    )
-    tabular = [name for name in _OF_TABLE if getattr(asked_of, name) != getattr(Settings, name)]
-    tabular += ["missing"] * (asked_of.missing == "exclude") + ["p"] * (len(assumed.p) > 1)
-    tabular += [name for name in ("margin", "shares", "where_share", "missing_share") if getattr(assumed, name)]
+    comparing = [flag_of(name) for name in _OF_COMPARISON if name in own]
+    if len(methods) > 1:
+        comparing.append("A list of methods")
+    # A comparison of methods sets aside the table of dpci.toml, and clashes only with one that was typed.
+    typed_settings = Settings(**convert({name: value for name, value in given.items() if name != "config"}))
+    tabular = _needs_table(typed_settings if comparing else settings, assumed)
     if comparing and (tabular or settings.weighted):
-        first = "A list of methods" if comparing[0] == "method" else flag_of(comparing[0])
         other = "a weighted design" if settings.weighted else f"this {flag_of(tabular[0])}"
         raise InputError(
-            f"{first} is for one overall proportion of a stratified sample, and does not combine with {other}. "
+            f"{comparing[0]} is for one overall proportion of a stratified sample, and does not combine with {other}. "
             "Plan a table with one --method, --sample N and --margin or --rho."
         )
     private = bool(own.get("private_sizes"))
-    if not (tabular or settings.weighted):
+    if tabular or settings.weighted:
+        settings = _with_method(settings, methods, private)
+        planned = _of_table(settings, inputs, replace(assumed, margin=width / 2) if width else assumed, rho)
+    else:
         ratio = float(parse_rho(own["width_ratio"], "--width-ratio")) if "width_ratio" in own else None
         private = private or (not methods and not find_method(settings.method_name).public_sizes)
         goal = Goal(rho, width, ratio, own.get("total_sample"), settings.confidence, settings.split, methods, private)
         plain = replace(settings, **{name: getattr(Settings, name) for name in (*_OF_TABLE, "groups", "missing")})
         planned = _compared(plain, inputs, assumed, goal, own)
-    else:
-        if methods or (private and find_method(settings.method_name).public_sizes):
-            settings = replace(settings, method=methods[0].name if methods else "joint-priv")
-        if private and find_method(settings.method_name).public_sizes:
-            raise InputError("--private-sizes rules out the method given. Use --method joint-priv.")
-        asked = Asked.of(settings, inputs)
-        plan = asked.plan(replace(assumed, margin=width / 2) if width else assumed, rho)
-        document = {name: value for name, value in asdict(plan).items() if name not in ("name", "share", "reason")}
-        planned = Planned(document, [*inputs.paths, *filter(None, [asked.question.table_path])])
     planned.document["next"] = _next(planned.document, inputs, typed, settings)
     return planned
+
+
+def _needs_table(settings: Settings, assumed: Assumptions) -> list[str]:
+    """The options that the formulas for one overall proportion have no place for."""
+    names = [name for name in _OF_TABLE if getattr(settings, name) != getattr(Settings, name)]
+    if settings.missing == "exclude":
+        names.append("missing")
+    if len(assumed.p) > 1:
+        names.append("p")
+    return names + [name for name in ("margin", "shares", "where_share", "missing_share") if getattr(assumed, name)]
+
+
+def _with_method(settings: Settings, methods: Sequence[Method], private_sizes: bool) -> Settings:
+    if methods:
+        settings = replace(settings, method=methods[0].name)
+    if not (private_sizes and find_method(settings.method_name).public_sizes):
+        return settings
+    if methods:
+        raise InputError("--private-sizes rules out the method given. Use --method joint-priv.")
+    return replace(settings, method="joint-priv")
+
+
+def _of_table(settings: Settings, inputs: Inputs, assumed: Assumptions, rho: Fraction | None) -> Planned:
+    asked = asked_by(settings, inputs)
+    plan = plan_table(asked, assumed, rho)
+    document = {name: value for name, value in asdict(plan).items() if name not in ("name", "share", "reason")}
+    return Planned(document, [*inputs.paths, *filter(None, [asked.question.table_path])])
 
 
 def _settings(
@@ -142,7 +164,7 @@ def _settings(
 
 def _compared(settings: Settings, inputs: Inputs, assumed: Assumptions, goal: Goal, own: Mapping[str, Any]) -> Planned:
     if not (design := own.get("design")):
-        question = Asked.of(replace(settings, method=None), inputs).question
+        question = asked_by(replace(settings, method=None), inputs).question
         return Planned(plan_overall(question, assumed, goal), [*inputs.paths, *filter(None, [question.table_path])])
     names, guess = listed_values(own.get("name", ()), "--name"), str(assumed.p[0]) if assumed.p else None
     scenarios = scenario.assumed(settings, os.fspath(design), list(dict.fromkeys(names)), guess, None)
@@ -155,7 +177,9 @@ def _next(plan: dict[str, Any], inputs: Inputs, typed: dict[str, Any], settings:
     """The command that makes the release that was planned. If it would be refused, a note says why."""
     if not inputs.paths or not (rho := chosen_rho(plan)) or (settings.weighted and not settings.weight_column):
         return None
-    dropped = {*PLANNING_KEYS, *_OWN, "rho", "epsilon", *["population"] * settings.weighted}
+    dropped = {*PLANNING_KEYS, *_OWN, "rho", "epsilon"}
+    if settings.weighted:  # whose population is a guess, and no part of the design
+        dropped.add("population")
     flags = {name: value for name, value in typed.items() if name not in dropped}
     if not settings.design_effect:
         flags.pop("design_effect", None)

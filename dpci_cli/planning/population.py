@@ -1,15 +1,12 @@
 """A population file, for `simulate` to draw samples from."""
 
-from dataclasses import dataclass, field, replace
-
 import numpy as np
 
-from dpci_cli.arrays import Floats, Ints
 from dpci_cli.counting import count as counting
 from dpci_cli.counting.jobs import open_data, tally_job
 from dpci_cli.counting.scan import Progress
 from dpci_cli.errors import InputError
-from dpci_cli.planning.scenario import Scenario
+from dpci_cli.planning.stratified_samples import Scenario
 from dpci_cli.planning.targets import Layout
 from dpci_cli.privacy.design import StratifiedDesign
 from dpci_cli.privacy.sums import Counts
@@ -18,18 +15,6 @@ from dpci_cli.settings import Settings
 from dpci_cli.survey.question import Question
 from dpci_cli.survey.strata import read_strata
 from dpci_cli.survey.table_sources import path_of
-
-
-@dataclass(frozen=True)
-class Census(Scenario):
-    """A scenario with the whole table of a population file."""
-
-    outcomes: Floats = field(kw_only=True)  # (outcomes, groups, strata)
-    layout: Layout = field(kw_only=True)
-    margins: tuple[Ints, ...] = field(kw_only=True)
-
-    def design(self) -> StratifiedDesign:
-        return replace(super().design(), margins=self.margins)
 
 
 def from_population(settings: Settings, inputs: Inputs, progress: Progress | None) -> Scenario:
@@ -48,19 +33,15 @@ def from_population(settings: Settings, inputs: Inputs, progress: Progress | Non
             f"The file has fewer rows than the populations in {table.name}. `simulate` draws samples from a whole "
             "population; to simulate without one, drop the file and give --p."
         )
-    layout, outcomes = Layout.of(domains, counted.categories), counts.outcomes[0].astype(np.float64)
-    return Census(
+    return Scenario(
         ", ".join(map(str, inputs.paths)) or "the population",
         population,
         None if table is None or table.sample is None else table.sample[domains.rows],
-        outcomes[0],
-        outcomes[1:].sum(axis=0),
+        counts.outcomes[0].astype(np.float64),
         ["/".join(key.values()) for key in domains.strata_keys()],
-        layout.groups,
+        Layout.of(domains, counted.categories),
         counted.design.block_starts,
         counted.design.subpopulation,
+        counted.design.margins,
         confidential=True,
-        outcomes=outcomes,
-        layout=layout,
-        margins=counted.design.margins,
     )

@@ -1,20 +1,19 @@
-"""An assumed population and a sample design: what `plan` and `simulate` work on."""
+"""Stratified populations from public inputs: a file of designs, or a strata table with assumed proportions."""
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from fractions import Fraction
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dpci_cli import limits
-from dpci_cli.arrays import Floats, Ints
+from dpci_cli.arrays import Floats
 from dpci_cli.conditions.evaluate import Evaluator
 from dpci_cli.errors import InputError, suggestion
+from dpci_cli.planning.stratified_samples import Scenario
 from dpci_cli.privacy.budget import exact, parse_rho
-from dpci_cli.privacy.design import StratifiedDesign
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.settings import Settings
 from dpci_cli.survey.question import Question
@@ -22,39 +21,6 @@ from dpci_cli.survey.table import StrataTable
 
 _PROPORTION_COLUMNS = ("proportion", "p")
 _POSITIVE_COLUMN = "population_positive"
-
-
-@dataclass(frozen=True)
-class Scenario:
-    name: str
-    population: Floats
-    sample: Ints | None
-    yes: Floats  # (groups, strata): people in the population
-    no: Floats
-    strata: Sequence[str]
-    groups: Sequence[tuple[str, int]] = ()  # each with its place among a method's totals
-    block_starts: Ints = field(default_factory=lambda: np.zeros(1, np.int64))
-    subpopulation: bool = False
-    rho: Fraction | None = None
-    confidential: bool = False
-
-    @classmethod
-    def of(cls, name: str, population: Any, sample: Any, proportion: Any, strata: Sequence[str] = ()) -> "Scenario":
-        sizes = np.asarray(population, np.float64)
-        yes = sizes * proportion
-        rows = None if sample is None else np.asarray(sample, np.int64)
-        return cls(name, sizes, rows, yes[None], (sizes - yes)[None], strata or [str(h + 1) for h in range(len(sizes))])
-
-    @property
-    def proportion(self) -> Floats:
-        return np.asarray(self.yes.sum(axis=0) / self.population).clip(0, 1)
-
-    def design(self) -> StratifiedDesign:
-        if self.sample is None:
-            raise InputError(f"{self.name} gives no sample sizes. Add a `sample` column, or give --total-sample.")
-        if self.sample.sum() > limits.ROWS:
-            raise InputError(f"The sample is larger than the limit of {limits.ROWS:,} rows.")
-        return StratifiedDesign(self.population, self.sample, self.block_starts, self.subpopulation)
 
 
 def assumed(

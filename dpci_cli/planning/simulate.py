@@ -1,35 +1,28 @@
 """Coverage and width by repetition, with the method code of real releases and seeded noise."""
 
 import zlib
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dpci_cli.arrays import Floats, Ints, finite
+from dpci_cli.arrays import Floats, finite
 from dpci_cli.counting.scan import Progress
 from dpci_cli.errors import InputError
 from dpci_cli.inference.intervals import Intervals, z_value
-from dpci_cli.methods import METHODS, STRATIFIED, abilities
 from dpci_cli.methods.base import Feature, Method, Options
-from dpci_cli.ordinary.stratified import ordinary_strata, ordinary_stratified
-from dpci_cli.ordinary.weighted import ordinary_weighted
-from dpci_cli.planning.population import Census
-from dpci_cli.planning.scenario import Scenario
 from dpci_cli.planning.seeded_noise import SeededNoise
-from dpci_cli.planning.targets import Layout, Targets
-from dpci_cli.planning.weighted_samples import WeightedScenario
+from dpci_cli.planning.targets import Targets
 from dpci_cli.privacy.design import Design, StratifiedDesign
-from dpci_cli.privacy.sums import Counts, Sums
+from dpci_cli.privacy.sums import Sums
 from dpci_cli.statistics.base import Statistic
 from dpci_cli.statistics.proportion import Proportion
 
-AnyScenario = Scenario | WeightedScenario
 BASELINE = "non-private"
 CHUNK_CELLS = 50_000  # repetitions are taken in chunks that fit the processor's cache
-_HYPERGEOMETRIC_BELOW = 10**9  # NumPy's limit; beyond it, sampling with replacement is as good
 
 
 @dataclass(frozen=True)
@@ -81,26 +74,60 @@ class Run:
         self.estimates.append(intervals.estimate[:, 0].copy())
 
 
+class Theory(NamedTuple):
+    """One overall proportion of a stratified sample, for which there are formulas."""
+
+    design: StratifiedDesign
+    proportion: Floats  # in each stratum
+
+    def oracle_width(self, rho: Fraction, z: float) -> float:
+        """The width for someone who knows the true variance for free and spends all of rho on the estimate."""
+        leverage = self.design.weight.max() / self.design.population.sum()
+        return 2 * z * float(np.sqrt(self.design.sampling_variance(self.proportion) + leverage**2 / (2 * float(rho))))
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """One population and its way of sampling, ready to run."""
+
+    methods: Sequence[tuple[Method, Design]]
+    targets: Targets
+    draw: Callable[[int, np.random.Generator], tuple[Sums, Intervals]]  # a method's input, and non-private intervals
+    work: int  # numbers held for one repetition
+    theory: Theory | None = None
+
+
+class Sampling(ABC):
+    """A population and a way to sample it. planning/simulation_call.py chooses the kind."""
+
+    name: str
+    confidential: bool
+    rho: Fraction | None = None  # the budget to simulate, unless others are asked for
+
+    @abstractmethod
+    def experiment(self, setup: Setup) -> Experiment: ...
+
+    @property
+    @abstractmethod
+    def summary(self) -> str:
+        """The design in a few words."""
+
+    @property
+    def facts(self) -> dict[str, float | None]:
+        """Further fields for the JSON of a simulation."""
+        return {}
+
+
 @dataclass(frozen=True)
 class Simulation:
-    scenario: AnyScenario
+    scenario: Sampling
     setup: Setup
     runs: list[Run]
     rows: list[dict[str, Any]]
+    theory: Theory | None
 
 
-@dataclass(frozen=True)
-class _Experiment:
-    """What differs between the kinds of sample. `draw` gives a method's input, and the non-private intervals."""
-
-    scenario: AnyScenario
-    methods: Sequence[tuple[Method, Design]]
-    targets: Targets
-    draw: Callable[[int, np.random.Generator], tuple[Sums, Intervals]]
-    work: int  # numbers held for one repetition
-
-
-def simulate_all(scenarios: Sequence[AnyScenario], setup: Setup, progress: Progress | None) -> list[Simulation]:
+def simulate_all(scenarios: Sequence[Sampling], setup: Setup, progress: Progress | None) -> list[Simulation]:
     simulations: list[Simulation] = []
 
     def overall(done: float) -> None:
@@ -112,12 +139,12 @@ def simulate_all(scenarios: Sequence[AnyScenario], setup: Setup, progress: Progr
     return simulations
 
 
-def simulate(scenario: AnyScenario, setup: Setup, progress: Progress | None = None) -> Simulation:
-    rhos = setup.rhos or ([scenario.rho] if isinstance(scenario, Scenario) and scenario.rho else [])
+def simulate(scenario: Sampling, setup: Setup, progress: Progress | None = None) -> Simulation:
+    rhos = setup.rhos or ([scenario.rho] if scenario.rho else [])
     if not rhos:
         raise InputError("State the budgets to simulate: --rho 0.01, or a grid such as --rho 0.001,0.01,0.1.")
     z = z_value(setup.confidence)
-    trial = _stratified(scenario, setup, z) if isinstance(scenario, Scenario) else _weighted(scenario, setup, z)
+    trial = scenario.experiment(setup)
     designs, targets = {method.name: design for method, design in trial.methods}, trial.targets
     runs = [Run(None, None), *(Run(method, rho) for rho in rhos for method, _ in trial.methods)]
 
@@ -138,100 +165,18 @@ def simulate(scenario: AnyScenario, setup: Setup, progress: Progress | None = No
                 run.add(targets.intervals(found.each, z, found.strata), targets.truth)
         if progress:
             progress(done / setup.repetitions)
-    rows = [row for run in runs for row in _rows(run, runs[0], trial.scenario, setup, targets)]
-    return Simulation(trial.scenario, setup, runs, rows)
+    rows = [row for run in runs for row in _rows(run, runs[0], scenario.name, setup, trial)]
+    return Simulation(scenario, setup, runs, rows, trial.theory)
 
 
-def _stratified(scenario: Scenario, setup: Setup, z: float) -> _Experiment:
-    whole = replace(scenario, yes=np.rint(scenario.yes), no=np.rint(scenario.yes + scenario.no) - np.rint(scenario.yes))
-    public, outcomes = whole.design(), _outcomes(whole)
-    able = _methods(setup, public)
-    private, seen = replace(public, public_sample=None), replace(public, public_sample=public.sample.clip(min=1))
-    layout = whole.layout if isinstance(whole, Census) else Layout(whole.groups)
-    people = public.over_cells(public.block_sum(outcomes).reshape(len(outcomes), -1))
-    targets = Targets(layout, people, setup.statistic, independent=True)
-    if setup.per_stratum:
-        targets.add_strata(whole.strata, setup.statistic.value(whole.yes.sum(axis=0), whole.population))
-
-    def samples(repetitions: int, generator: np.random.Generator) -> tuple[Sums, Intervals]:
-        counts = draw(whole, repetitions, generator)
-        strata = ordinary_strata(counts, seen, setup.statistic, z) if setup.per_stratum else None
-        return counts, targets.intervals(ordinary_stratified(counts, seen, setup.statistic, z), z, strata)
-
-    methods = [(method, public if method.public_sizes else private) for method in able]
-    return _Experiment(whole, methods, targets, samples, outcomes.size // 2)
-
-
-def _weighted(scenario: WeightedScenario, setup: Setup, z: float) -> _Experiment:
-    frame = scenario.frame
-    targets = Targets(frame.layout, frame.table, setup.statistic, scenario.design.variance.groups_independent)
-
-    def samples(repetitions: int, generator: np.random.Generator) -> tuple[Sums, Intervals]:
-        sums, totals = scenario.draw(repetitions, generator)
-        plain = [each.intervals for each in ordinary_weighted(totals, scenario.plain, setup.statistic, z)]
-        if not setup.statistic.is_ratio:  # the total of a group with no rows is 0, with no room for error
-            plain = [replace(each, lower=np.nan_to_num(each.lower), upper=np.nan_to_num(each.upper)) for each in plain]
-        return sums, targets.intervals(plain, z)
-
-    # Each chunk has a fixed cost for exact arithmetic, which larger chunks spread.
-    return _Experiment(scenario, [(METHODS["weighted"], scenario.design)], targets, samples, scenario.work // 8 + 1)
-
-
-def _outcomes(scenario: Scenario) -> Floats:
-    return scenario.outcomes if isinstance(scenario, Census) else np.stack([scenario.yes, scenario.no])
-
-
-def draw(scenario: Scenario, repetitions: int, generator: np.random.Generator) -> Counts:
-    """Simple random samples without replacement from each stratum, taken cell by cell."""
-    sample = np.broadcast_to(scenario.design().sample, (repetitions, len(scenario.population)))
-    people, wanted = np.rint(scenario.population).astype(np.int64), sample
-    drawn: list[Ints] = []
-    outcomes = _outcomes(scenario)
-    for cell in np.concatenate(list(outcomes)).astype(np.int64):
-        if (cell == people).all():
-            drawn.append(wanted)
-        elif people.max() < _HYPERGEOMETRIC_BELOW:
-            drawn.append(generator.hypergeometric(cell, people - cell, wanted))
-        else:
-            drawn.append(generator.binomial(wanted, cell / np.maximum(people, 1)))
-        people, wanted = people - cell, wanted - drawn[-1]
-    return Counts(sample, np.stack(drawn, axis=1).reshape(repetitions, *outcomes.shape))
-
-
-def oracle_width(design: StratifiedDesign, proportion: Floats, rho: Fraction, z: float) -> float:
-    """The width for someone who knows the true variance for free and spends all of rho on the estimate."""
-    leverage = design.weight.max() / design.population.sum()
-    return 2 * z * float(np.sqrt(design.sampling_variance(proportion) + leverage**2 / (2 * float(rho))))
-
-
-def has_theory(scenario: Scenario, setup: Setup) -> bool:
-    """Whether this is the one overall proportion for which the oracle and the forecasts are worked out."""
-    table = scenario.groups or scenario.subpopulation or setup.statistic != Proportion()
-    return not table and bool(scenario.design().sample.all())
-
-
-def _methods(setup: Setup, design: StratifiedDesign) -> list[Method]:
-    """Those asked for, or else all that can answer."""
-    needs = abilities.TableNeeds(design.subpopulation, bool(design.margins), bool((design.sample == 0).any()))
-    options = {method.name: setup.options(method, Fraction(1)) for method in STRATIFIED.values()}
-    if setup.per_stratum:  # a method that has none is still simulated, but not where no method could give them
-        abilities.check(STRATIFIED["joint"], options["joint"], needs._replace(empty_strata=False))
-    able = [method for method in STRATIFIED.values() if abilities.can_answer(method, options[method.name], needs)]
-    for method in setup.methods or able or [STRATIFIED["joint"]]:
-        abilities.check(method, options[method.name], needs)
-    return list(setup.methods) or able
-
-
-def _rows(run: Run, baseline: Run, scenario: AnyScenario, setup: Setup, targets: Targets) -> list[dict[str, Any]]:
-    count = setup.repetitions
+def _rows(run: Run, baseline: Run, design: str, setup: Setup, trial: Experiment) -> list[dict[str, Any]]:
+    count, targets = setup.repetitions, trial.targets
     coverage, lost, error, width, square = run.sums / count
-    oracle = None
-    if run.rho and isinstance(scenario, Scenario) and has_theory(scenario, setup):
-        oracle = oracle_width(scenario.design(), scenario.proportion, run.rho, z_value(setup.confidence))
+    oracle = trial.theory.oracle_width(run.rho, z_value(setup.confidence)) if run.rho and trial.theory else None
     plain_width = baseline.sums[3] / count
     return [
         {
-            "design": scenario.name,
+            "design": design,
             "method": run.name,
             "rho": float(run.rho) if run.rho else None,
             "level": level,

@@ -11,7 +11,7 @@ from dpci_cli.methods import find_method
 from dpci_cli.planning.allocation import proportional
 from dpci_cli.planning.population import from_population
 from dpci_cli.planning.scenario import assumed
-from dpci_cli.planning.simulate import AnyScenario, Setup, Simulation, simulate_all
+from dpci_cli.planning.simulate import Sampling, Setup, Simulation, simulate_all
 from dpci_cli.planning.weighted_population import from_weighted_population
 from dpci_cli.privacy.budget import parse_rho
 from dpci_cli.reading.inputs import Inputs
@@ -54,7 +54,7 @@ def run_simulations(
         settings.exact,
         statistic_of(settings),
     )
-    scenarios: Sequence[AnyScenario]
+    scenarios: Sequence[Sampling]
     weighted = _given(settings, _OF_WEIGHTS) or ["--method weighted" for method in setup.methods if method.weighted]
     if inputs is None and (stray := _given(settings, _OF_ROWS) + weighted):
         raise InputError(f"{stray[0]} needs a population file to apply to. Give one, or drop it.")

@@ -6,18 +6,12 @@ from fractions import Fraction
 
 from dpci_cli.conditions.syntax import spell
 from dpci_cli.errors import InputError
+from dpci_cli.planning.asked import Asked
 from dpci_cli.planning.assumptions import Assumptions
-from dpci_cli.planning.forecast import NO_NOISE, RISK, Forecaster, Row
+from dpci_cli.planning.forecast import RISK, Forecaster, Row
+from dpci_cli.planning.trials import NO_NOISE
 from dpci_cli.privacy.budget import weakness
-from dpci_cli.reading.inputs import Inputs
-from dpci_cli.reading.values import read_value
-from dpci_cli.release.mechanism import Mechanism
 from dpci_cli.release.question_words import in_one_condition
-from dpci_cli.settings import Settings
-from dpci_cli.survey.question import Question
-from dpci_cli.survey.strata import CLUSTERS
-
-_UNNAMED = "(not named)"  # a column of the data, whose name a plan does not need
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,82 +38,57 @@ class TablePlan:
     reason: str | None = None  # why there are no rows
 
 
-@dataclass(frozen=True)
-class Asked:
-    """A release to plan. It may lack what only a real one needs, such as the names of the weight columns."""
-
-    question: Question
-    mechanism: Mechanism
-    population: float | None  # the sum of the weights
-
-    @classmethod
-    def of(cls, settings: Settings, inputs: Inputs) -> "Asked":
-        population, outline = None, settings.weighted and not settings.weight_column
-        if settings.weighted and settings.population:
-            population = float(read_value(settings.population).number or 0)
-            if not 1 <= population <= 1e15:
-                raise InputError(f"--population must be a number from 1 to 1e15, not '{settings.population}'.")
-        if settings.weighted:
-            settings = replace(
-                settings,
-                population=None,
-                weight_column=settings.weight_column or _UNNAMED,
-                cluster=settings.cluster or (_UNNAMED if settings.clusters else None),
-                replicates=settings.replicates or (_UNNAMED if settings.replicate_type else None),
-                replicate_scale=settings.replicate_scale or (1 if settings.replicate_type else None),
-            )
-        mechanism = Mechanism.of(settings, Fraction(1))
-        question = Question.prepare(settings, inputs, public_sizes=True)  # a forecast uses the sizes of any method
-        if outline and question.table and question.table.find(CLUSTERS) and not settings.replicates:
-            question = replace(question, settings=replace(settings, cluster=settings.cluster or _UNNAMED))
-        bounded = replace(question.settings, max_weight=1, cluster=None) if settings.weighted else settings
-        mechanism.check(replace(question, settings=bounded))
-        return cls(question, mechanism, population)
-
-    def outline(self, rho: Fraction | None) -> TablePlan:
-        settings = self.question.settings
-        return TablePlan(
-            question=describe(self.question),
-            method=self.mechanism.method.name,
-            statistic=settings.statistic,
-            confidence=settings.confidence,
-            rho=float(rho) if rho else None,
-        )
-
-    def plan(self, assumed: Assumptions, rho: Fraction | None) -> TablePlan:
-        """Without a rho, the rows are those at the least for the margin, or else at the least that avoids flags."""
-        margin = assumed.margin
-        if margin and margin >= 0.5 and self.mechanism.options.statistic.units.is_share:
-            raise InputError(f"The margin of a proportion must be below 0.5. For {margin:g} points, write {margin:g}%.")
-        forecaster = Forecaster(self.question, self.mechanism, assumed, self.population)
-        least, publishable = forecaster.least_rho(margin) if margin else None, forecaster.publishable_rho()
-        shown = rho or (least if margin else publishable)
-        plan = replace(
-            self.outline(shown),
-            sample=forecaster.mock.sample,
-            variance=forecaster.mock.design.facts.variance,
-            margin=margin,
-            feasible=bool(least) if margin else None,
-            met=bool(shown and forecaster.meets(shown, margin).all()) if margin else None,
-            least_rho=float(least) if least else None,
-            publishable_rho=float(publishable) if publishable else None,
-            assumptions=forecaster.assumptions,
-            rows=tuple(forecaster.rows(shown or NO_NOISE)),
-        )
-        chosen = ["No --rho or --margin was given, so this is the least rho that avoids flags."] * bool(
-            shown and not (rho or margin)
-        )
-        return replace(plan, notes=(*chosen, *_on_margin(plan, forecaster), *_on_flags(plan, forecaster)))
+def outline(asked: Asked, rho: Fraction | None) -> TablePlan:
+    """What can be said with no forecast."""
+    settings = asked.question.settings
+    return TablePlan(
+        question=describe(asked),
+        method=asked.mechanism.method.name,
+        statistic=settings.statistic,
+        confidence=settings.confidence,
+        rho=float(rho) if rho else None,
+    )
 
 
-def describe(question: Question) -> str:
-    settings = question.settings
+def plan_table(asked: Asked, assumed: Assumptions, rho: Fraction | None) -> TablePlan:
+    """Without a rho, the rows are those at the least for the margin, or else at the least that avoids flags."""
+    margin = assumed.margin
+    if margin and margin >= 0.5 and asked.mechanism.options.statistic.units.is_share:
+        raise InputError(f"The margin of a proportion must be below 0.5. For {margin:g} points, write {margin:g}%.")
+    forecaster = asked.forecaster(assumed)
+    least = forecaster.least_rho(margin) if margin else None
+    publishable = forecaster.publishable_rho()
+    shown = rho or (least if margin else publishable)
+    plan = replace(
+        outline(asked, shown),
+        sample=forecaster.mock.sample,
+        variance=forecaster.mock.design.facts.variance,
+        margin=margin,
+        feasible=bool(least) if margin else None,
+        met=bool(shown and forecaster.meets(shown, margin).all()) if margin else None,
+        least_rho=float(least) if least else None,
+        publishable_rho=float(publishable) if publishable else None,
+        assumptions=forecaster.assumptions,
+        rows=tuple(forecaster.rows(shown or NO_NOISE)),
+    )
+    notes = [*_on_margin(plan, forecaster), *_on_flags(plan, forecaster)]
+    if shown and not (rho or margin):
+        notes.insert(0, "No --rho or --margin was given, so this is the least rho that avoids flags.")
+    return replace(plan, notes=tuple(notes))
+
+
+def describe(asked: Asked) -> str:
+    question, statistic = asked.question, asked.mechanism.options.statistic
     outcome = spell(question.outcome) if question.outcome else "the counted outcome"
-    noun = "Number of people" if settings.statistic == "total" else "Share"
-    words = f"{noun} in each category of {outcome}" if settings.categories else f"{noun} with {outcome}"
-    words += f" where {in_one_condition(list(map(spell, question.where)))}" * bool(question.where)
-    words += f", by {' and '.join(way.label for way in question.by)}" * bool(question.by)
-    return words + ", and in each stratum" * settings.per_stratum
+    link = "in each category of" if statistic.has_categories else statistic.units.preposition
+    words = f"{statistic.units.forecast_noun} {link} {outcome}"
+    if question.where:
+        words += f" where {in_one_condition(list(map(spell, question.where)))}"
+    if question.by:
+        words += f", by {' and '.join(way.label for way in question.by)}"
+    if question.settings.per_stratum:
+        words += ", and in each stratum"
+    return words
 
 
 def some(rows: Sequence[Row]) -> str:

@@ -7,7 +7,7 @@ left to chance would add to the variance of a total, which no standard error of 
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,12 +18,18 @@ from dpci_cli.designs.design_effect import DesignEffect
 from dpci_cli.designs.weighted import WeightedDesign
 from dpci_cli.designs.weights_alone import WeightsAlone
 from dpci_cli.errors import InputError
+from dpci_cli.inference.intervals import Intervals, z_value
+from dpci_cli.methods import METHODS
+from dpci_cli.ordinary.weighted import ordinary_weighted
 from dpci_cli.planning.allocation import FEWEST_ROWS
-from dpci_cli.planning.targets import Layout
+from dpci_cli.planning.simulate import Experiment, Sampling, Setup
+from dpci_cli.planning.targets import Layout, Targets
 from dpci_cli.privacy.grid import on_grid, squared_on_grid
 from dpci_cli.privacy.shape import TableShape
-from dpci_cli.privacy.sums import UnroundedSums, WeightSums
+from dpci_cli.privacy.sums import Sums, UnroundedSums, WeightSums
 from dpci_cli.settings import Settings
+
+_LARGER_CHUNKS = 8  # each chunk of repetitions has a fixed cost for exact arithmetic, which larger chunks spread
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,7 +56,8 @@ class Frame:
 
 
 @dataclass(frozen=True, repr=False)
-class WeightedScenario:
+class WeightedScenario(Sampling):
+    name: str
     frame: Frame
     drawn: Ints  # units from each stratum
     chance: Floats  # how often a person of each kind is taken on average, once their unit is drawn
@@ -84,11 +91,26 @@ class WeightedScenario:
         own_df = settings.df or (df if told is kind else math.inf)
         design = WeightedDesign(bound, told, own_df, frame.shape, frame.subpopulation, blocks)
         plain = WeightedDesign(math.inf, kind, settings.df or df, frame.shape, frame.subpopulation)
-        return cls(frame, drawn, chance, weight, design, plain)
+        return cls(frame.name, frame, drawn, chance, weight, design, plain)
+
+    def experiment(self, setup: Setup) -> Experiment:
+        frame, statistic, z = self.frame, setup.statistic, z_value(setup.confidence)
+        targets = Targets(frame.layout, frame.table, statistic, self.design.variance.groups_independent)
+
+        def samples(repetitions: int, generator: np.random.Generator) -> tuple[Sums, Intervals]:
+            sums, unrounded = self.draw(repetitions, generator)
+            plain = [each.intervals for each in ordinary_weighted(unrounded, self.plain, statistic, z)]
+            if not statistic.is_ratio:  # the total of a group with no rows is 0, with no room for error
+                plain = [replace(one, lower=np.nan_to_num(one.lower), upper=np.nan_to_num(one.upper)) for one in plain]
+            return sums, targets.intervals(plain, z)
+
+        return Experiment([(METHODS["weighted"], self.design)], targets, samples, self.work // _LARGER_CHUNKS + 1)
 
     @property
-    def name(self) -> str:
-        return self.frame.name
+    def summary(self) -> str:
+        facts = self.facts
+        rows = f"about {facts['expected_rows']:,.0f} rows, weights up to {facts['max_weight']:.4g}"
+        return f"{facts['clusters']:,} clusters, {rows}" if facts["clusters"] else rows
 
     @property
     def facts(self) -> dict[str, float | None]:

@@ -16,8 +16,8 @@ from dpci_cli.inference.intervals import z_value
 from dpci_cli.inference.tail_cells import EDGES, KERNELS, best_chance, damping
 from dpci_cli.methods import METHODS
 from dpci_cli.methods.base import Options
-from dpci_cli.planning.scenario import Scenario
 from dpci_cli.planning.seeded_noise import SeededNoise
+from dpci_cli.planning.stratified_samples import Scenario
 from dpci_cli.privacy import stratum_queries
 from dpci_cli.privacy.design import StratifiedDesign
 from dpci_cli.privacy.sums import Counts

@@ -15,9 +15,9 @@ from dpci_cli.inference.difference import difference
 from dpci_cli.inference.intervals import z_value
 from dpci_cli.methods import STRATIFIED
 from dpci_cli.methods.base import Options
-from dpci_cli.planning.scenario import Scenario
 from dpci_cli.planning.seeded_noise import SeededNoise
-from dpci_cli.planning.simulate import draw
+from dpci_cli.planning.stratified_samples import Scenario
+from dpci_cli.planning.targets import Layout
 from dpci_cli.privacy.design import StratifiedDesign
 from dpci_cli.privacy.sums import Counts
 from tests.helpers import SHARED, needs_shared, simulated
@@ -33,7 +33,7 @@ def scenario_of(population, sample, positive):
 
 def in_groups(scenario, yes, no):
     groups = [(str(at), at + 1) for at in range(len(yes))]
-    return replace(scenario, yes=np.array(yes, float), no=np.array(no, float), groups=groups, subpopulation=True)
+    return replace(scenario, people=np.array([yes, no], float), layout=Layout(groups), subpopulation=True)
 
 
 def least_coverage(scenario, rho, *methods, **options):
@@ -49,7 +49,7 @@ def estimates(name, scenario, counts, rho, generator):
 
 def coverage_of_a_difference(name, scenario, rho):
     generator = np.random.default_rng(0)
-    first, second = (estimates(name, scenario, draw(scenario, 20_000, generator), rho, generator) for _ in range(2))
+    first, second = (estimates(name, scenario, scenario.draw(20_000, generator), rho, generator) for _ in range(2))
     found = difference(first, second, independent=True, z=Z)
     return ((found.lower <= 0) & (found.upper >= 0)).mean()
 
@@ -72,7 +72,7 @@ def test_the_total_covers(case, name):
 @pytest.mark.parametrize("name", JOINT)
 def test_a_group_of_whole_strata_covers(name):
     scenario = scenario_of([9000, 50_000, 20_000], [50, 2500, 900], [330, 10, 6000])
-    scenario = replace(scenario, block_starts=np.array([0, 2]), groups=[("heavy", 1), ("plain", 2)])
+    scenario = replace(scenario, block_starts=np.array([0, 2]), layout=Layout([("heavy", 1), ("plain", 2)]))
     assert least_coverage(scenario, 8, name) >= FLOOR
 
 

@@ -16,8 +16,9 @@ from dpci_cli.inference.noisy_weights import NoisyWeights
 from dpci_cli.methods import STRATIFIED
 from dpci_cli.methods.base import Options
 from dpci_cli.planning import simulate
-from dpci_cli.planning.scenario import Scenario
 from dpci_cli.planning.seeded_noise import SeededNoise
+from dpci_cli.planning.stratified_samples import Scenario
+from dpci_cli.planning.targets import Layout
 from dpci_cli.privacy.answers import Noisy
 from dpci_cli.privacy.design import StratifiedDesign
 from dpci_cli.privacy.sums import Counts
@@ -126,7 +127,12 @@ def population_in_groups(heavy_share):
     yes = np.rint(sizes * np.array([base.proportion, [0] * 20, base.proportion[::-1], [0] * 20]))
     groups = [(name, at + 1) for at, name in enumerate(["small", "negative", "half", "empty"])]
     return replace(
-        base, population=population, sample=base.sample * 2, yes=yes, no=sizes - yes, groups=groups, subpopulation=True
+        base,
+        population=population,
+        sample=base.sample * 2,
+        people=np.stack([yes, sizes - yes]),
+        layout=Layout(groups),
+        subpopulation=True,
     )
 
 
@@ -142,7 +148,9 @@ def test_every_group_and_difference_covers(rho, heavy_share):
 
 @pytest.mark.parametrize("name", STRATIFIED)
 def test_groups_of_whole_strata_cover_with_every_method(name):
-    scenario = replace(twenty_strata(0.2, 0.6), block_starts=np.array([0, 1, 8]), groups=[("a", 1), ("b", 2), ("c", 3)])
+    scenario = replace(
+        twenty_strata(0.2, 0.6), block_starts=np.array([0, 1, 8]), layout=Layout([("a", 1), ("b", 2), ("c", 3)])
+    )
     assert min(row["coverage"] for row in simulated(scenario, "0.05", name)[name]) >= 0.885
 
 

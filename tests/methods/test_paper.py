@@ -10,7 +10,7 @@ from benchmarks.paper_designs import twenty_strata
 from dpci_cli.methods import STRATIFIED
 from dpci_cli.methods.base import Options
 from dpci_cli.methods.strnz_priv import reciprocal_moments
-from dpci_cli.planning.scenario import Scenario
+from dpci_cli.planning.stratified_samples import Scenario
 from dpci_cli.privacy.answers import Noisy
 from dpci_cli.privacy.design import StratifiedDesign
 from tests.helpers import simulated

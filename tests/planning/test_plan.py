@@ -9,7 +9,8 @@ from benchmarks import paper_designs
 from dpci_cli.methods import STRATIFIED
 from dpci_cli.methods.base import Options
 from dpci_cli.planning.plan import Goal, make_plan
-from dpci_cli.planning.scenario import Scenario, assumed
+from dpci_cli.planning.scenario import assumed
+from dpci_cli.planning.stratified_samples import Scenario
 from dpci_cli.privacy.design import StratifiedDesign
 from dpci_cli.settings import Settings
 from tests.helpers import SHARED, simulated, write

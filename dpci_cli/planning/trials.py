@@ -1,0 +1,110 @@
+"""A release's own method, run on many draws of sums with seeded noise. No release can reach this."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from dpci_cli.arrays import Floats
+from dpci_cli.inference.intervals import Intervals
+from dpci_cli.inference.reliability import FLAGS
+from dpci_cli.planning.seeded_noise import SeededNoise
+from dpci_cli.privacy.design import Design
+from dpci_cli.privacy.sums import Sums
+from dpci_cli.release.mechanism import FLAGS_JUDGED_AT, Mechanism
+from dpci_cli.release.result import ALL
+from dpci_cli.survey.domains import LISTED, Domains
+
+NO_NOISE = Fraction(10**6)
+LIKELY = 0.5
+_FIGURES = ("estimate", "se", "lower", "upper")
+
+
+class Place(NamedTuple):
+    """One interval of a release."""
+
+    level: str  # overall, group, margin or stratum
+    key: Mapping[str, str]
+    category: str | None
+    label: str  # the key and the category, for a reader
+    column: int | None  # among the method's intervals; None for a group that the design shows to be empty
+
+
+class Outlook(NamedTuple):
+    """What becomes of each row at one rho, on average over the draws."""
+
+    width: Floats
+    lost: Floats  # the chance of having no estimate
+    flagged: Floats  # the chance of any flag
+    flag_chances: Mapping[str, Floats]
+
+    def likely_flags(self, row: int) -> tuple[str, ...]:
+        return tuple(name for name in FLAGS if name in self.flag_chances and self.flag_chances[name][row] >= LIKELY)
+
+
+class Trials:
+    """One table's releases at any rho. The same draws of sums and of noise serve every rho."""
+
+    def __init__(
+        self, mechanism: Mechanism, design: Design, sums: Sums, domains: Domains, categories: Sequence[str]
+    ) -> None:
+        self.mechanism, self.design, self.sums, self.domains = mechanism, design, sums, domains
+        self.places = list(_places(domains, categories, mechanism.options.per_stratum))
+        self.has_people = np.array([place.column is not None for place in self.places])
+        self._outlooks: dict[Fraction, Outlook] = {}
+
+    def outlook(self, rho: Fraction) -> Outlook:
+        if rho not in self._outlooks:
+            shown, at_95 = self.intervals(rho)
+            flags = self.mechanism.options.statistic.flags(at_95)
+            self._outlooks[rho] = Outlook(
+                (shown.upper - shown.lower).mean(axis=0),
+                np.isnan(shown.estimate).mean(axis=0),
+                np.any(list(flags.values()), axis=0).mean(axis=0),
+                {name: raised.mean(axis=0) for name, raised in flags.items()},
+            )
+        return self._outlooks[rho]
+
+    def intervals(self, rho: Fraction) -> tuple[Intervals, Intervals]:
+        """Arrays of (draws, rows): as they are shown, and as their flags are judged."""
+        method, options = self.mechanism.method, replace(self.mechanism.options, rho=rho)
+        answers = method.measure(self.sums, self.design, options, SeededNoise(np.random.default_rng(1)))
+
+        def at(confidence: float) -> Intervals:
+            found = method.estimates_at(confidence, answers, self.design, options)
+            parts = [*found.each, *filter(None, [found.strata])]
+            nobody, figures = options.statistic.of_nobody(), []
+            for name in _FIGURES:
+                columns = np.hstack([getattr(part, name) for part in parts])
+                figures.append(self.in_rows(columns, getattr(nobody, name).item()))
+            return Intervals(*figures)
+
+        shown = at(self.mechanism.confidence)
+        return shown, shown if self.mechanism.confidence == FLAGS_JUDGED_AT else at(FLAGS_JUDGED_AT)
+
+    def in_rows(self, columns: Floats, for_nobody: float) -> Floats:
+        """From the method's columns, on the last axis, to the rows of the release."""
+        return np.where(self.has_people, columns[..., [place.column or 0 for place in self.places]], for_nobody)
+
+
+def _places(domains: Domains, categories: Sequence[str], per_stratum: bool) -> Iterator[Place]:
+    """In the order of a release."""
+    columns = domains.shape.columns
+    ways = list(domains.groups[0].key) if domains.groups else []
+    parts: list[tuple[str, Mapping[str, str], str, int | None]] = [
+        ("overall", {}, LISTED if domains.partial else "overall", 0)
+    ]
+    for level, groups in (("group", domains.groups), ("margin", domains.margins)):
+        parts += [(level, key, "/".join(key.get(way, ALL) for way in ways), column) for key, column in groups or ()]
+    if per_stratum:
+        for stratum, names in enumerate(domains.strata_keys()):
+            parts.append(("stratum", names, "/".join(names.values()) or "all", columns + stratum))
+
+    for level, key, label, column in parts:
+        if not categories:
+            yield Place(level, key, None, label, column)
+        for index, category in enumerate(categories):
+            own = None if column is None else index * columns + column
+            yield Place(level, key, category, f"{label}: {category}", own)
