@@ -76,7 +76,21 @@ def make_health(folder: Path) -> None:
         }
     )
     strata.to_csv(folder / "health.strata.csv", index=False, lineterminator="\n")
-    people.to_csv(folder / "health.csv", index=False, lineterminator="\n")
+    with_amounts(people, home).to_csv(folder / "health.csv", index=False, lineterminator="\n")
+
+
+def with_amounts(people: pd.DataFrame, cluster: np.ndarray) -> pd.DataFrame:
+    """Add households of one to three adults, their yearly income, and each adult's body mass index."""
+    generator = np.random.default_rng(2013)
+    sizes = generator.choice([1, 2, 3], len(people), p=[0.4, 0.5, 0.1])
+    neighbours = np.repeat(np.arange(len(sizes)), sizes)[: len(people)]
+    household = np.cumsum((np.diff(neighbours, prepend=-1) > 0) | (np.diff(cluster, prepend=-1) > 0))
+
+    region = (people["stratum"].to_numpy() - 1) // 6
+    area = np.array([0.12, -0.02, -0.15, 0.08])[region] + generator.normal(0, 0.12, cluster.max() + 1)[cluster]
+    income = np.exp(10.7 + area + generator.normal(0, 0.55, household.max() + 1)[household])
+    bmi = generator.lognormal(3.28 - 0.1 * area + 0.1 * people["diabetes"].to_numpy(), 0.17)
+    return people.assign(household=household, income=np.round(income, -1).astype(int), bmi=np.round(bmi, 1))
 
 
 if __name__ == "__main__":
