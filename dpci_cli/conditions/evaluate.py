@@ -13,8 +13,9 @@ import numpy as np
 import pyarrow as pa
 
 from dpci_cli import limits
+from dpci_cli.conditions.bands import Bands
 from dpci_cli.conditions.findings import MOST_CELLS, Findings
-from dpci_cli.conditions.labels import check_order
+from dpci_cli.conditions.labels import check_order, codes_are_amounts, says_missing
 from dpci_cli.conditions.long_numbers import check_digits, settle_ties
 from dpci_cli.conditions.matching import is_code, is_literal, nearly, read_literal
 from dpci_cli.conditions.multiple_choice import answers_in, has_word, lists
@@ -117,6 +118,27 @@ class Evaluator:
 
     def positions(self, matcher: Matcher, name: str, column: Column) -> Coded:
         """Each row's place in the list. One past the end is unlisted, and two past is missing."""
+        if isinstance(matcher, Bands) and _may_be_banded(column):
+            return self._in_bands(matcher, name, column)
+        return self._by_spelling(matcher, name, column)
+
+    def _in_bands(self, bands: Bands, name: str, column: Column) -> Coded:
+        indices, values = column.each_value_once()
+        unlisted, numbers = len(bands.texts), self.amounts(name, values)
+        places, is_number = bands.places(numbers), np.isfinite(numbers)
+        if (overlap := bands.overlap) and (places[is_number] < unlisted).any():
+            raise InputError(
+                f"The bands '{overlap[0]}' and '{overlap[1]}' of '{name}' overlap, and a row can be in only one. "
+                "Write them like 0-17,18-64,65+, where 17.5 belongs to 0-17."
+            )
+        if column.labels or not is_number.all():
+            others = np.arange(len(numbers)) if column.labels else np.flatnonzero(~is_number)
+            spelled = self._by_spelling(bands, name, values.with_array(take(values.array, others))).rows()
+            otherwise = np.where(is_number[others], places[others], unlisted + np.isnan(numbers[others]))
+            places[others] = np.where(spelled < unlisted, spelled, otherwise)
+        return Coded(places) if indices is None else Coded(indices, np.append(places, unlisted + 1))
+
+    def _by_spelling(self, matcher: Matcher, name: str, column: Column) -> Coded:
         unlisted = len(matcher.texts)
 
         def place(value: Value) -> int:
@@ -155,6 +177,14 @@ class Evaluator:
         """
         numbers = self._numbers(name, column)
         return numbers if numbers.dtype.kind == "f" else numbers.astype(np.float64)
+
+    def amounts(self, name: str, column: Column) -> Array:
+        """As `numbers`, but a code with a label such as "Refused" is missing too."""
+        numbers = self.numbers(name, column)
+        if any(map(says_missing, column.labels.values())):
+            unanswered = self._classify("unanswered", name, column, lambda v: says_missing(v.label or ""), np.bool_)
+            return np.where(unanswered.rows(), np.nan, numbers)
+        return numbers
 
     def _numbers(self, name: str, column: Column) -> Array:
         """As `numbers`, but integers may be left as they are."""
@@ -329,6 +359,11 @@ class Evaluator:
             if raw not in known:
                 known[raw] = rule(column.value(raw))
         return Coded(column.encoded[0], np.array([known[raw] for raw in column.distinct], dtype))
+
+
+def _may_be_banded(column: Column) -> bool:
+    """Not if the file's labels show that the codes only stand for bands. Its rows have no say in that."""
+    return codes_are_amounts(column.labels) and not has_number_labels(column.labels)
 
 
 def _with_true_zeros(numbers: Array) -> Array:

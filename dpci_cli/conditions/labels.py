@@ -1,4 +1,4 @@
-"""Comparisons that would use a labelled column's codes, where its labels seem to be meant."""
+"""What a column's value labels say of its codes, when those are read as numbers."""
 
 import re
 import unicodedata
@@ -7,6 +7,29 @@ from typing import Any
 
 from dpci_cli.errors import InputError
 from dpci_cli.reading.values import read_value
+
+_NO_ANSWER = re.compile(
+    r"refus|declined|(don.?t|do not|doesn.?t|does not|not) know|\bunknown\b|\bmissing\b|\binapplicable\b"
+    r"|\bnot (applicable|ascertain|answered|asked|available|in universe|reported|stated|sure)|prefer not"
+    r"|\bno (answer|response)\b|\bnon-?response\b|\bskip|\b(n/a|na|dk|niu|n\.i\.u)\b",
+    re.IGNORECASE,
+)
+
+
+def says_missing(label: str) -> bool:
+    """Such as "Refused" or "Not in universe"."""
+    return bool(_NO_ANSWER.search(label))
+
+
+def is_just_a_code(raw: object, label: str) -> bool:
+    """Whether a label holds numbers other than its code, as when 2 is labelled "18 to 24"."""
+    code, numbers = read_value(raw).number, _numbers(label)
+    return code is not None and bool(numbers) and not says_missing(label) and abs(float(code)) not in numbers
+
+
+def codes_are_amounts(labels: Mapping[Any, str]) -> bool:
+    """One odd label is allowed, since an age of 0 is often "Less than 1 year"."""
+    return sum(is_just_a_code(raw, label) for raw, label in labels.items()) < 2
 
 
 def check_order(name: str, labels: Mapping[Any, str], bound: float | None) -> None:

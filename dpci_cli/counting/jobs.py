@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dpci_cli.conditions.bands import matcher_of
 from dpci_cli.conditions.syntax import columns_of
 from dpci_cli.counting.found_table import WEIGHT_NAME
 from dpci_cli.counting.keys import FoundKeys, ListedKeys
@@ -85,7 +86,7 @@ def tally_job(question: Question, data: Dataset, unrounded: bool = False) -> Tal
         table = StrataTable("the data", {}, np.ones(1))
     keys = ListedKeys(table, names) if table else FoundKeys(tuple(names), question.size_column)
     by = tuple(
-        Listed(dimension.label, Matcher(dimension.groups)) if dimension.groups else dimension.condition
+        Listed(dimension.label, matcher_of(dimension.groups)) if dimension.groups else dimension.condition
         for dimension in question.row_by
     )
     outcome = _categories(question, data) if settings.categories else question.outcome
@@ -95,7 +96,7 @@ def tally_job(question: Question, data: Dataset, unrounded: bool = False) -> Tal
 def _categories(question: Question, data: Dataset) -> Listed:
     (column,), listed = columns_of(question.outcome), question.settings.categories
     if listed != FROM_LABELS:
-        return Listed(column, Matcher(tuple(map(clean, listed))))
+        return Listed(column, matcher_of(tuple(map(clean, listed))))
     position = find_column(column, data.first.columns, data.first.name)
     if position is None:
         raise InputError(no_such_column(column, data.columns, data.first.name, "--outcome"))

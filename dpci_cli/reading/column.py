@@ -127,7 +127,9 @@ class Column:
             self.array = self.array.cast(pa.binary())
         elif pa.types.is_float16(kind):
             self.array = self.array.cast(pa.float32())
-        elif pa.types.is_decimal(kind) or pa.types.is_temporal(kind):
+        elif pa.types.is_decimal(kind):  # Arrow writes it with a point, whatever --decimal says of text
+            self.array, self.notation = cast(self.array, pa.string()), Notation(".")
+        elif pa.types.is_temporal(kind):
             self.array = cast(self.array, pa.string())
 
     @classmethod
@@ -175,6 +177,20 @@ class Column:
         if _highest(indices) > len(array.dictionary):
             raise InputError("The data is damaged: a column points outside its own values. Get a fresh copy.")
         return indices, array.dictionary
+
+    def each_value_once(self) -> tuple[Array | None, "Column"]:
+        """As `encoded`, with the values as a column. Floats seldom repeat, so they come row by row."""
+        if pa.types.is_floating(self.array.type):
+            return None, self
+        indices, values = self.encoded
+        if isinstance(values, pa.Array):
+            return indices, self.with_array(values)
+        some_row = np.full(len(values) + 1, -1)
+        some_row[indices] = np.arange(len(indices))
+        present = np.flatnonzero(some_row[:-1] >= 0)
+        places = np.full(len(some_row), len(present), np.int16)
+        places[present] = np.arange(len(present))
+        return places.take(indices), self.with_array(take(self.array, some_row[present]))
 
     @property
     def distinct(self) -> list[object]:

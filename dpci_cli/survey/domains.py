@@ -10,6 +10,7 @@ import numpy as np
 
 from dpci_cli import limits
 from dpci_cli.arrays import Ints
+from dpci_cli.conditions.bands import matcher_of
 from dpci_cli.conditions.evaluate import Evaluator
 from dpci_cli.conditions.findings import Findings
 from dpci_cli.conditions.syntax import Condition, YesNo, columns_of, spell
@@ -143,7 +144,8 @@ def _whole_groups(
         raise InputError(
             f"--by {column} makes more than the limit of {limits.GROUPS:,} groups. List fewer with --groups."
         )
-    return names, evaluator.positions(Matcher(names), column, table.column(column)).rows()
+    matcher = matcher_of(names) if dimension.groups else Matcher(names)
+    return names, evaluator.positions(matcher, column, table.column(column)).rows()
 
 
 def _merged(spellings: Counter[str], where: str) -> list[str]:
