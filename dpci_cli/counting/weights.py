@@ -9,6 +9,7 @@ import pyarrow as pa
 from dpci_cli.conditions.evaluate import Batch, Evaluator
 from dpci_cli.counting.cluster_labels import cluster_labels
 from dpci_cli.counting.sparse import SparseSums
+from dpci_cli.counting.weighted_rows import WeightedRows
 from dpci_cli.designs.replicates import Replicates
 from dpci_cli.privacy.grid import REPLICATE_GRID, on_grid, squared_on_grid
 from dpci_cli.reading.column import Array, Coded, Column, to_numpy
@@ -56,27 +57,35 @@ class WeightTally:
         given, weightless = self._sound(as_read, cell)
         self.evidence["sum of weights"] += given.sum()
         self.evidence["rows with weight"] += len(given) - len(weightless)
+        replicates = [_numbers(name, batch[name], evaluator) for name in weighting.replicates]
+        if replicates and len(weightless) and not np.array_equal(given, as_read):
+            # A row whose weight is at fault has nothing to deviate from.
+            replicates = [np.where(given == as_read, column, 0) for column in replicates]
+        clusters = cluster_labels(batch[weighting.cluster]) if weighting.cluster else None
+        rows = WeightedRows(cell, given, clusters, replicates)
+
         weights = given
         if weighting.bound and self.exceeds_bound and (weighting.trim or not self.unrounded):
             weights = np.minimum(given, weighting.bound)
+        self.sum_rows(rows, weights)
+        return weightless
+
+    def sum_rows(self, rows: WeightedRows, weights: Array) -> None:
+        """Add rows that have been read. `weights` are theirs after any trimming."""
+        weighting, cell, given = self.weighting, rows.cell, rows.given
         if self.unrounded:
             bins = Coded(np.searchsorted(self.bounds, given), np.arange(len(self.bounds) + 1))
             self.by_size.add_rows(cell, [np.ones(len(given)), given, given**2], bins)
         steps = weights if self.unrounded else on_grid(weights, weighting.bound or 0)
-        if weighting.replicates:
-            columns = [_numbers(name, batch[name], evaluator) for name in weighting.replicates]
-            if len(weightless) and not np.array_equal(given, as_read):
-                # A row whose weight is at fault has nothing to deviate from.
-                columns = [np.where(given == as_read, column, 0) for column in columns]
-            self._add_replicates(columns, given, weights, steps, cell)
-        elif weighting.cluster:
+        if rows.replicates:
+            self._add_replicates(rows.replicates, given, weights, steps, cell)
+        elif rows.clusters:
             summed = [steps, np.ones(len(steps))] if self.counts_cluster_rows else [steps]
-            self.sums.add_rows(cell, summed, cluster_labels(batch[weighting.cluster]))
+            self.sums.add_rows(cell, summed, rows.clusters)
         elif weighting.needs_squares:
             self.sums.add_rows(cell, [steps, steps**2 if self.unrounded else squared_on_grid(steps)])
         else:
             self.sums.add_rows(cell, [steps])
-        return weightless
 
     def _read(self, column: Column, evaluator: Evaluator) -> Array:
         """The weights in the units of the bound: NaN where missing, and infinite where not a number."""

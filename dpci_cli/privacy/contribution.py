@@ -10,17 +10,22 @@ from dpci_cli.privacy.budget import SUBSTITUTE
 from dpci_cli.privacy.shape import TableShape
 
 GRID = 2**28  # queries are whole numbers, on which a unit that takes a round's whole budget moves this many steps
+MOST_ROWS_COUNTED = 8  # a larger unit counts as this many rows, which can only overstate a variance
 
 
 class Contribution(NamedTuple):
-    """The protected unit is one row. It lies in one stratum and one cluster, and adds to one entry of a table.
+    """The protected unit lies in one stratum and one cluster. If it is one row, it adds to one entry of a table.
 
     An entry is one outcome in one cell. In a stratified sample, the row's weight is that of its stratum.
+
+    A unit of several rows may add to any entries. Each row's weight is a fraction of its cell's bound, and these
+    fractions sum to at most 1. So do the lengths of the rows' replicate deviations, over their own bounds.
     """
 
     neighbours: str
     max_weight: float = math.inf  # the public bound, where rows carry their own weights
     cell_steps: Ints | None = None  # each cell's own bound on the grid, where some are lower
+    spans_cells: bool = False  # whether a unit may have several rows
 
     @property
     def changes_sizes(self) -> bool:
@@ -46,4 +51,4 @@ class Contribution(NamedTuple):
     @property
     def rows(self) -> int:
         """The most that a unit adds to a count of rows."""
-        return 1
+        return MOST_ROWS_COUNTED if self.spans_cells else 1

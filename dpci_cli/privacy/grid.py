@@ -36,5 +36,5 @@ def deviations_on_grid(deviations: Floats, scale: float, longest: Ints, max_weig
         rows = deviations[:, too_long]
         lengths = np.sqrt(np.add.accumulate(rows * rows)[-1])  # in one fixed order
         allowed = np.broadcast_to(longest, squares.shape)[too_long]
-        deviations[:, too_long] = np.trunc(rows * ((allowed - 1) / lengths))
+        deviations[:, too_long] = np.trunc(rows * (np.maximum(allowed - 1, 0) / lengths))
     return squares

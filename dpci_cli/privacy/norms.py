@@ -6,6 +6,7 @@ r = w (y - c), where y is 1 if the estimate counts its outcome, and else 0.
 - Clusters. With z the clusters' sums of r, S^2 = sum over strata of m / (m - 1) |z - mean z|^2, where m is the
   declared number of clusters. A row adds r to one z. That moves sqrt(m / (m - 1)) (z - mean z) by exactly |r|,
   so by the triangle inequality S moves by at most |r|. A stratum's only cluster counts z^2, with the same bound.
+- Units alone. S is the length of the units' own sums of r, of which a unit adds one.
 - Replicates. S is the length of the sum of the rows' deviations, each times (y - c). No row's deviations are
   longer than the bound, and centring on the replicates' mean only shortens them.
 
@@ -39,6 +40,17 @@ class Norm(NamedTuple):
     longest: Ints  # for each column: the length of one unit's parts, in steps, is at most this
     parts_moved: int  # how many of the sums one unit is in
     step: float  # the weight that one step stands for
+    spans_cells: bool = False  # as in the Contribution
+
+    @property
+    def slack(self) -> int:
+        """The most that rounding adds to the move of one S. A residual that moves is rounded down by under 1."""
+        return math.isqrt(self.parts_moved) + _ROUNDING_STEPS
+
+    @property
+    def rounding(self) -> int:
+        """For a ColumnQuery of such norms."""
+        return self.slack if self.spans_cells else 0
 
 
 def standard_errors(
@@ -55,7 +67,7 @@ def standard_errors(
         for level, own_centre in zip(shape.levels, shape.by_level(centre), strict=True)
     ]
     furthest = _furthest_move(centre, counted, parts.shape[1], norm).astype(np.int64)
-    return ColumnQuery(shape, np.concatenate(errors, axis=-1), furthest, norm.step)
+    return ColumnQuery(shape, np.concatenate(errors, axis=-1), furthest, norm.step, norm.rounding)
 
 
 def _of_level(parts: Ints, counted: Sequence[slice], centre: Ints, norm: Norm) -> Ints:
@@ -69,10 +81,9 @@ def _of_level(parts: Ints, counted: Sequence[slice], centre: Ints, norm: Norm) -
 
 def _furthest_move(centre: Ints, counted: Sequence[slice], outcomes: int, norm: Norm) -> BigInts:
     """For each column, a bound on the length of the move in all its estimates' S, whatever the person's outcome."""
-    slack = math.isqrt(norm.parts_moved) + _ROUNDING_STEPS  # rounding a residual down adds under 1 to each that moves
 
     def squared_move(factor: Ints) -> BigInts:
-        return np.asarray(((norm.longest * factor >> _CENTRE_BITS) + slack).astype(object) ** 2)
+        return np.asarray(((norm.longest * factor >> _CENTRE_BITS) + norm.slack).astype(object) ** 2)
 
     if_counted, if_not = squared_move(2**_CENTRE_BITS - centre), squared_move(centre)
     gain = np.zeros((len(centre), outcomes, centre.shape[2]), object)  # over a person whom no estimate counts
@@ -99,6 +110,11 @@ def between_clusters(sums: Ints, sizes: Ints) -> BigInts:
             strata = clusters.reshape(len(sums), -1, m, sums.shape[2]).sum(axis=2)
             total += (m * _sum_of_squares(clusters) - _sum_of_squares(strata)) // (m - 1)
     return total
+
+
+def between_units(sums: Ints) -> BigInts:
+    """S^2 from the sums of units that were drawn independently. One that is absent holds zeros, and adds nothing."""
+    return _sum_of_squares(sums)
 
 
 def between_replicates(sums: Ints, count: int, about_their_mean: bool) -> BigInts:

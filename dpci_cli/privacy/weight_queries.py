@@ -1,8 +1,8 @@
-"""The linear queries of a weighted survey. A unit is in one entry of a column, and moves it by its Contribution."""
+"""The linear queries of a weighted survey. A unit moves a column by at most its Contribution."""
 
 import numpy as np
 
-from dpci_cli.arrays import Ints
+from dpci_cli.arrays import Floats, Ints
 from dpci_cli.privacy.column_query import ColumnQuery
 from dpci_cli.privacy.contribution import GRID, Contribution
 from dpci_cli.privacy.grid import squared_on_grid
@@ -35,6 +35,7 @@ def clusters_filled(parts: Ints, caps: Ints, shape: TableShape, contribution: Co
     return ColumnQuery(shape, np.concatenate(capped, axis=-1), contribution.weight_steps(shape), 1 / caps)
 
 
-def row_counts(rows: Ints, contribution: Contribution) -> Term:
-    """Numbers of rows, in places that share no row."""
-    return Term(rows * GRID, np.array([(contribution.rows * GRID) ** 2]), np.array(1 / GRID))
+def row_counts(rows: Ints | Floats, contribution: Contribution) -> Term:
+    """Numbers of rows, in places that share no row. The rows of a large unit count as whole steps of a row."""
+    steps = GRID // contribution.rows
+    return Term((rows * steps).astype(np.int64), np.array([GRID**2]), np.array(1 / steps))
