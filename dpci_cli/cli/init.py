@@ -25,14 +25,14 @@ def init(
 ) -> None:
     """Write a starting dpci.toml and strata table beside the data. Confidential.
 
-    Columns with usual names (stratum, fpc, weight) are found by themselves. No file is written over:
-    a second survey in the folder gets its own NAME.dpci.toml and ledger.
+    It knows the columns of NHANES, ACS PUMS, BRFSS, DHS and MEPS, and usual names such as stratum, psu, fpc
+    and weight. No file is written over: a second survey in the folder gets its own NAME.dpci.toml and ledger.
 
     \b
     Examples:
       dpci init survey.csv
       dpci init schools.dta --stratum stype --weight-column pw --outcome "awards == Yes"
-      dpci init nhanes.csv --weight-column WTMEC2YR --stratum SDMVSTRA --cluster SDMVPSU
+      dpci init health.csv --weight-column w --stratum area --cluster village
     """
     import shlex
 
@@ -59,18 +59,20 @@ def init(
     }
     sample = "".join(f" --{flag} {float(f'{value:.2g}'):.15g}" for flag, value in guesses.items() if value)
     name = shlex.quote(data)
-    steps = [
-        ("check the data", f"dpci inspect {name}{outcome}"),
-        ("choose rho", f"dpci plan {name} --p 0.1 --rho 0.01{sample}"),
-        ("set a cap", f"dpci budget init {name} --rho CAP"),
-        ("release", f"dpci interval {name}{outcome} --rho RHO"),
-    ]
-    written = f"{started.config} and {started.table}" if started.table and not started.table_kept else started.config
+    wrote = f"Wrote {started.config}"
+    if started.table and not started.table_kept:
+        wrote += f" and {started.table}"
+    if started.design.summary:
+        wrote += f" ({started.design.summary})"
     paragraphs = [
-        f"Wrote {written}{started.design.summary and f' ({started.design.summary})'}.",
+        f"{wrote}.",
         *started.design.reminders,
         spends,
         "Next:",
-        *(Unwrapped(f"{at}. To {aim}: {command}") for at, (aim, command) in enumerate(steps, 1)),
+        Unwrapped(f"1. To set a cap: dpci budget init {name} --rho CAP"),
+        Unwrapped(f"2. To release: dpci interval {name}{outcome} --rho RHO"),
+        "You may look first, which spends nothing.",
+        Unwrapped(f"To check the data and see the widths: dpci inspect {name}{outcome} --rho 0.1"),
+        Unwrapped(f"To choose rho without the data: dpci plan {name} --p 0.1 --rho 0.01{sample}"),
     ]
     Destination("table").show(Report({}, [], paragraphs))

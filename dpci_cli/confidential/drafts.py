@@ -1,6 +1,5 @@
 """Reads a design off the data, for `init` to write down. The user must check that it is public knowledge."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dpci_cli.confidential.cluster_counts import counts_to_declare
+from dpci_cli.confidential.guesses import likely_strata
 from dpci_cli.counting.checks import reading_problems
 from dpci_cli.counting.found_clusters import FoundClusters
 from dpci_cli.counting.found_table import WEIGHT_NAME, found_table
@@ -23,8 +23,6 @@ from dpci_cli.survey.question import Question
 from dpci_cli.survey.strata import CLUSTERS, DERIVED_MARK, POPULATION_NAMES, is_named
 from dpci_cli.survey.weighting import COUNTED_MARK, Weighting, check_declaration
 
-_STRATUM_NAME = re.compile(r"strat(um|a)?([_ .]?(id|code|name))?", re.IGNORECASE)
-
 
 @dataclass(frozen=True)
 class Drafted:
@@ -38,12 +36,13 @@ class Drafted:
 
 
 def stratified_draft(settings: Settings, data: Dataset, public_sizes: bool, progress: Progress | None) -> Drafted:
-    stratum = settings.stratum or _likely_strata(data)
+    stratum = settings.stratum or likely_strata(data.columns)
     size_column, is_weight = _size_column(settings, data.columns)
     if not stratum and not size_column:
         raise InputError(
-            "Name the stratum column with --stratum. For an unstratified sample, skip init and use "
-            f"--population N. The columns are: {', '.join(map(repr, data.columns[:200]))}."
+            "Name the column of sampling weights with --weight-column, or the stratum column with --stratum. For "
+            "an unstratified sample with no weights, skip init and use --population N. "
+            f"The columns are: {', '.join(map(repr, data.columns[:200]))}."
         )
     tally, keys = _scan(settings, data, TallyJob(FoundKeys(stratum, size_column)), progress)
     rows = tally.cells.sum(axis=(1, 2))
@@ -85,12 +84,6 @@ def stratified_draft(settings: Settings, data: Dataset, public_sizes: bool, prog
 def weighted_draft(settings: Settings, data: Dataset, public_sizes: bool, progress: Progress | None) -> Drafted:
     if public_sizes:
         raise InputError("The method weighted keeps the number of rows secret. Drop --public-sizes.")
-    # Only offered: in a health survey `weight` is often the body's, and nothing here could tell.
-    if settings.weight_column is None and (named := list(filter(WEIGHT_NAME.fullmatch, data.columns))):
-        raise InputError(
-            "Name the column of sampling weights with --weight-column. By its name, it may be "
-            f"{' or '.join(map(repr, named))}."
-        )
     check_declaration(settings)
     weighting = Weighting.of(settings, None, data.columns)
     job = TallyJob(FoundKeys(settings.stratum, None), weighting=weighting, unrounded=True)
@@ -132,16 +125,6 @@ def weighted_draft(settings: Settings, data: Dataset, public_sizes: bool, progre
             f'--where "`{settings.weight_column}` is not missing".'
         )
     reminders += [*replicate_slips(weights), *data.slips]
-    if not (settings.cluster or settings.replicates or settings.design_effect):
-        reminders.append(
-            "This design has no clusters. If the survey has, its intervals would be too narrow: "
-            "remove what init wrote, and run it again with --cluster, --replicates or --design-effect."
-        )
-    if not settings.stratum and settings.cluster and (likely := _likely_strata(data)):
-        reminders.append(
-            f"'{likely[0]}' looks like a stratum column. If it is one, remove what init wrote, and run it again "
-            "with --stratum."
-        )
     design = ("weight_column", "weight_scale", "stratum", *WEIGHTING)
     names = [name for name in design if getattr(settings, name) != getattr(Settings, name)]
     values = {"method": "weighted"} | {name: getattr(settings, name) for name in names}
@@ -176,10 +159,6 @@ def _scan(settings: Settings, data: Dataset, job: TallyJob, progress: Progress |
     if problems := list(reading_problems(Question.on_table(settings, True, None, None), tally, data)):
         raise InputError("\n".join(problems))
     return tally, tally.keys
-
-
-def _likely_strata(data: Dataset) -> tuple[str, ...]:
-    return tuple([name for name in data.columns if _STRATUM_NAME.fullmatch(name)][:1])
 
 
 def _size_column(settings: Settings, columns: list[str]) -> tuple[str | None, bool]:

@@ -9,7 +9,9 @@ from pathlib import Path
 
 from dpci_cli.conditions.syntax import columns_of, parse
 from dpci_cli.confidential.drafts import Drafted, stratified_draft, weighted_draft
+from dpci_cli.confidential.guesses import guess_design, guess_for_varying_weights
 from dpci_cli.confidential.placement import WRITTEN_FOR, Placement, place
+from dpci_cli.counting.found_table import WeightsVary
 from dpci_cli.counting.keys import FoundKeys
 from dpci_cli.counting.scan import Dataset, Progress
 from dpci_cli.counting.tally import TallyJob
@@ -57,15 +59,10 @@ def start(
     files = inputs.files(options=options)
     placement = place(path, Content.of(inputs, files), separate)
     config, ledger, table_path = placement.config, placement.ledger, sidecar(path, "strata.csv")
-    kept = _is_table(table_path, settings)
-    for file in (config,) if kept else (config, table_path):
-        if os.path.lexists(file):
-            raise InputError(f"{file} already exists, and init never writes over a file. Edit it, or move it away.")
-        check_writable(file, "init's file")
+    _check_new(config)
     if settings.population_column and settings.weight_column:
         raise InputError("--population-column and --weight-column each give the population sizes. Keep one.")
-    sampling = sampling_of(settings)
-    if settings.method and sampling.has_populations:
+    if settings.method and sampling_of(settings).has_populations:
         raise InputError("init takes --method only to say weighted. Choose any other method in dpci.toml afterwards.")
 
     outcome = parse(settings.outcome, "--outcome")
@@ -74,8 +71,19 @@ def start(
         if settings.outcome != "y":
             data.check([TallyJob(FoundKeys((), None), outcome)])
         method_of(settings)  # refuses a method that does not suit the design
-        design = _DRAFTS[sampling](settings, data, public_sizes, progress)
+        settings, guesses = guess_design(settings, data.columns)
+        try:
+            design = _DRAFTS[sampling_of(settings)](settings, data, public_sizes, progress)
+        except WeightsVary:
+            settings, guesses = guess_for_varying_weights(settings, data.columns)
+            with Dataset(files, options) as again:  # a dataset is scanned only once
+                design = weighted_draft(settings, again, public_sizes, progress)
+    design = replace(design, reminders=[*guesses, *design.reminders])
 
+    sampling = sampling_of(settings)
+    kept = _is_table(table_path, settings)
+    if design.table and not kept:
+        _check_new(table_path)
     if kept and design.table:
         notice = f"{table_path} was there already, and is used as it is. `dpci inspect` checks the data against it."
         if sampling.has_populations:  # the table is then the whole design, so nothing of the draft is left
@@ -104,6 +112,12 @@ def start(
     if failure := Content.of(inputs, files).note(ledger):
         return replace(started, design=replace(design, reminders=[*design.reminders, failure]))
     return started
+
+
+def _check_new(file: Path) -> None:
+    if os.path.lexists(file):
+        raise InputError(f"{file} already exists, and init never writes over a file. Edit it, or move it away.")
+    check_writable(file, "init's file")
 
 
 def _is_table(path: Path, settings: Settings) -> bool:

@@ -21,6 +21,14 @@ NOT_STRATIFIED = (
     "the file is not a stratified simple random sample. Use --method weighted, with --cluster or --replicates "
     "if the survey has them."
 )
+_ADD_STRATUM = "If a stratum column is lacking, add it with --stratum."
+
+
+class WeightsVary(InputError):
+    """The weights give no population sizes. `init` then turns to the method weighted."""
+
+    def __init__(self, column: str | None) -> None:
+        super().__init__(f"The weights in '{column}' vary within a stratum, so {NOT_STRATIFIED} {_ADD_STRATUM}")
 
 
 def found_table(
@@ -61,6 +69,8 @@ def _natural(text: str) -> tuple[bool, Decimal, str]:
 
 def _population(keys: FoundKeys, ordered: list[tuple[str, ...]], sample: Ints, is_weight: bool, scale: float) -> Floats:
     name = f"'{keys.size_column}'"
+    if is_weight and keys.size_varies:
+        raise WeightsVary(keys.size_column)
     if keys.size_unreadable:
         raise InputError(f"{name} is missing, or is not a positive number, in some rows. Give every row a value.")
     ranges = scaled(np.array([keys.sizes.get(key, (1, 1)) for key in ordered], np.float64).T, scale)
@@ -75,10 +85,11 @@ def _population(keys: FoundKeys, ordered: list[tuple[str, ...]], sample: Ints, i
     # Both ends must round to one size, or the public size would depend on which rows are present.
     low, high = (np.array([_rounded(size) for size in ends]) for ends in sizes)
     if keys.size_varies or (low != high).any():
-        fix = "If a stratum column is lacking, add it with --stratum."
         if is_weight:
-            raise InputError(f"The weights in {name} vary within a stratum, so {NOT_STRATIFIED} {fix}")
-        raise InputError(f"{name} varies within a stratum, but a stratum has one population size. Correct it. {fix}")
+            raise WeightsVary(keys.size_column)
+        raise InputError(
+            f"{name} varies within a stratum, but a stratum has one population size. Correct it. {_ADD_STRATUM}"
+        )
     if is_weight and (low < sample).any():
         raise InputError(
             f"Some weights in {name} are below 1, as when weights are scaled to a mean of 1, so they do not give the "

@@ -68,7 +68,7 @@ def test_by_the_stratum_column_into_a_pipe(dpci, monkeypatch):
 )
 def test_the_steps_that_init_prints_run_as_printed(dpci, design):
     said = dpci("init", "d.csv", *design.split()).out
-    steps = re.findall(r"^\d\. To [^:]+: dpci (.*)$", said, re.MULTILINE)
+    steps = re.findall(r"^(?:\d\. )?To [^:]+: dpci (.*)$", said, re.MULTILINE)
     assert len(steps) == 4
     assert ("--sample 130" in said) != ("--public-sizes" in design)  # 128, rounded
     assert ("--weight-ratio 1.5\n" in said) == ("--cluster" in design)  # a bound of 200 over a mean of 131.5
@@ -135,7 +135,3 @@ def test_a_forecast_total_states_the_population_that_it_assumes(dpci):
 def test_a_share_that_the_strata_fix_has_the_usual_places(dpci):
     ran = dpci("inspect", *STRATIFIED, "--outcome", "stype", "--categories", "E,H", "--format", "table")
     assert re.search(r"E +0\.7500 +0\.0000 ", ran.out)
-
-
-def test_init_offers_a_weight_column_and_never_picks_one(dpci):
-    assert dpci("init", "d.csv", "--cluster", "psu").refused("--weight-column", "'wt'")

@@ -21,7 +21,7 @@ def test_each_series_keeps_its_design_and_ledger(dpci, surveys):
         write(f"{name}-9.csv", rows), write(f"{name}-10.csv", rows)
         before = {file: file.read_bytes() for file in Path().iterdir()}
         out = dpci("init", f"{name}-9.csv", *flags.split()).out
-        places = [out.index(f"dpci {step} {name}") for step in ("inspect", "plan", "budget init", "interval")]
+        places = [out.index(f"dpci {step} {name}") for step in ("budget init", "interval", "inspect", "plan")]
         assert places == sorted(places)
         assert all(file.read_bytes() == content for file, content in before.items())
     for name, _, _, method in surveys:
