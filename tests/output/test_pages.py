@@ -195,7 +195,7 @@ def test_bounds_round_against_the_survey():
 
 
 def test_the_table_in_the_docs_is_the_bound():
-    rows = re.findall(r"^\| ([\d.]+) \| (\d.*) \|$", (ROOT / "docs" / "rho.md").read_text(), re.MULTILINE)
+    rows = re.findall(r"^\| ([\d.]+) \| (\d.*) \|$", (ROOT / "docs" / "privacy.md").read_text(), re.MULTILINE)
     assert len(rows) > 4
     for rho, printed in rows:
         level = Level.at("", "", Fraction(rho), 1e-6)
