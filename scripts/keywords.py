@@ -14,7 +14,7 @@ TARGET = Path(__file__).parents[1] / "dpci_cli" / "api" / "keywords.py"
 # Not imported, since the package would load the file that is being written, which may be broken.
 Wording = runpy.run_path(str(TARGET.with_name("wording.py")))["Wording"]
 
-_PRINTING = {"format", "output", "percent", "digits", "suppress"}
+_PRINTING = {"format", "output", "percent", "digits", "suppress", "layout"}
 # The class for each command, and the flags that its function declares itself or has no use for.
 _FUNCTIONS = {
     "Interval": ("interval", {"dry_run"}),
@@ -27,6 +27,12 @@ _FUNCTIONS = {
     "InitBudget": ("budget init", set()),
     "ShowBudget": ("budget show", _PRINTING),
     "VerifyBudget": ("budget verify", _PRINTING),
+}
+# Keywords that have no flag, for the functions that show a release.
+_SHOWING = ("Interval", "Publish")
+_WITHOUT_FLAG = {
+    "labels": ("Labels", "The names to show for columns and groups, in output= and plot=."),
+    "title": ("str", "The title of the table or batch, in output= and plot=."),
 }
 _BY_NAME = {
     "strata": "File | Frame",
@@ -49,7 +55,7 @@ _HEADER = '''"""The keywords of the Python functions. `make keywords` writes thi
 # fmt: off
 from typing import Annotated, Literal, TypedDict
 
-from dpci_cli.api.kinds import File, Frame, Lists, Number, Numbers, Texts, Values
+from dpci_cli.api.kinds import File, Frame, Labels, Lists, Number, Numbers, Texts, Values
 '''
 
 
@@ -93,6 +99,9 @@ def source() -> str:
         }
         for title, (command, left_out) in _FUNCTIONS.items()
     }
+    for title in _SHOWING:
+        for name, (kind, text) in _WITHOUT_FLAG.items():
+            lines[title][name] = f"    {name}: Annotated[{kind} | None, {json.dumps(text)}]"
     topics = {
         "_" + topic.title().replace(" ", ""): [line for name, line in lines["Interval"].items() if name in names]
         for topic, names in TOPICS.items()

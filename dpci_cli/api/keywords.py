@@ -4,7 +4,7 @@
 # fmt: off
 from typing import Annotated, Literal, TypedDict
 
-from dpci_cli.api.kinds import File, Frame, Lists, Number, Numbers, Texts, Values
+from dpci_cli.api.kinds import File, Frame, Labels, Lists, Number, Numbers, Texts, Values
 
 
 class _PrivacyAndMethod(TypedDict, total=False):
@@ -89,10 +89,12 @@ class _Presentation(TypedDict, total=False):
     percent: Annotated[bool | None, "Show shares in percent."]
     digits: Annotated[int | str | None, "Round to this many decimal places. Limits round outward."]
     suppress: Annotated[bool | None, "Blank the estimates that are flagged as unreliable, and say why."]
+    layout: Annotated[Literal["long", "wide"] | None, "wide runs the categories, or else the last by=, across."]
 
 
 class IntervalOptions(_PrivacyAndMethod, _Design, _UnequalWeights, _Question, _Reading, _Ledger, _Output, _Presentation, total=False):
-    pass
+    labels: Annotated[Labels | None, "The names to show for columns and groups, in output= and plot=."]
+    title: Annotated[str | None, "The title of the table or batch, in output= and plot=."]
 
 
 class PublishOptions(_Ledger, _Output, _Presentation, total=False):
@@ -101,6 +103,8 @@ class PublishOptions(_Ledger, _Output, _Presentation, total=False):
     delta: Annotated[Number | None, "The delta that goes with epsilon. Default: 1e-6."]
     scheduler: Annotated[str | None, "Count on the Dask cluster at this address."]
     config: Annotated[File | None, "Defaults for these flags, over dpci.toml beside the data."]
+    labels: Annotated[Labels | None, "The names to show for columns and groups, in output= and plot=."]
+    title: Annotated[str | None, "The title of the table or batch, in output= and plot=."]
 
 
 class InspectOptions(_Design, _UnequalWeights, _Question, _Reading, total=False):

@@ -22,3 +22,5 @@ Texts = str | Iterable[str]
 Values = str | float | Iterable[str | float]
 # One list, a list for each way of a table, or lists by the name of their column.
 Lists = Values | Iterable[Values] | Mapping[str, Values]
+# The name of a column, or the names of its groups by their codes.
+Labels = Mapping[str, str | Mapping[Any, str]]

@@ -3,11 +3,11 @@ from typing import Annotated, Any
 
 import typer
 
-from dpci_cli.cli.options import PRESENTATION, shared_flags
+from dpci_cli.cli.options import shared_flags
 from dpci_cli.settings import convert, layered, listed_values
 
 
-@shared_flags("format", "output", *PRESENTATION)
+@shared_flags("format", "output", "percent", "digits", "suppress")
 def compare(
     files: Annotated[
         list[str], typer.Argument(metavar="A.json [B.json]", help="One or two saved releases; - reads a pipe.")

@@ -39,6 +39,7 @@ class EstimateTable(NamedTuple):
     rows: Sequence[EstimateRow]
     top_label: str = OVERALL  # the name of the row for everyone
     item_field: str | None = None  # one of the values of ITEMS, if its rows have items
+    margin_label: str = ALL  # in place of the group of a way that a margin sums over
 
     @classmethod
     def of(cls, result: Fields, top_label: str = OVERALL) -> "EstimateTable":
@@ -58,6 +59,11 @@ class EstimateTable(NamedTuple):
     def ways(self) -> list[str]:
         """The name of each --by."""
         return next((list(row.key) for row in self.rows if row.level == GROUP), [])
+
+    @property
+    def items(self) -> list[str]:
+        """The categories, or whatever else splits each part into several estimates."""
+        return list(dict.fromkeys(row.item for row in self.rows if row.item is not None))
 
     @property
     def has_parts(self) -> bool:
@@ -85,7 +91,7 @@ class EstimateTable(NamedTuple):
             elif row.level == STRATUM:
                 cells = ["" for _ in ways] + [row.part_name or "all"]
             else:
-                cells = place_of(row, ways)
+                cells = place_of(row, ways, self.margin_label)
             named.append((cells + [""] * columns)[:columns])
         return named
 
@@ -110,9 +116,9 @@ def table_of(result: Result) -> EstimateTable:
     return EstimateTable.of(vars(result), result.label if isinstance(result, Release) else OVERALL)
 
 
-def place_of(row: EstimateRow, ways: Sequence[str]) -> list[str]:
+def place_of(row: EstimateRow, ways: Sequence[str], margin_label: str = ALL) -> list[str]:
     """Its group along each way."""
-    return [row.key.get(way, ALL) for way in ways]
+    return [row.key.get(way, margin_label) for way in ways]
 
 
 def _rows_of_part(level: str, part: Fields) -> Iterator[EstimateRow]:

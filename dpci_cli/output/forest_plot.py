@@ -8,34 +8,36 @@ from typing import Any, NamedTuple
 
 from matplotlib.ticker import MaxNLocator
 
-from dpci_cli.output.estimates import GROUP, MARGIN, OVERALL, STRATUM, EstimateRow, table_of
-from dpci_cli.output.notes import reasons, title
+from dpci_cli.output.bulletin import distinct_headings
+from dpci_cli.output.estimates import GROUP, MARGIN, OVERALL, STRATUM, EstimateRow, EstimateTable
+from dpci_cli.output.notes import caveats, reasons
 from dpci_cli.output.plots import COLOURS, figure
-from dpci_cli.output.style import PLAIN, Style, abbreviated
+from dpci_cli.output.style import Style, abbreviated
+from dpci_cli.output.styled import StyledRelease
 from dpci_cli.output.text import percent
-from dpci_cli.release.recorded_statistic import recorded_statistic
-from dpci_cli.release.result import Release
-from dpci_cli.release.trimming_notes import trimming_note
 from dpci_cli.safe_text import printable
 from dpci_cli.statistics.base import Statistic
 
 MOST_ROWS = 200
 MOST_PANELS = 6  # side by side, one for each category
-_LONGEST_LABEL = 70
+_LONGEST_LABEL, _LONGEST_HEADING = 70, 240
+_MOST_HEIGHT = 480  # inches, which keeps a PNG within the size that matplotlib can draw
 # The levels that are drawn, each with its marker and colour.
 _MARKS = {OVERALL: ("D", COLOURS[1]), GROUP: ("o", COLOURS[0]), MARGIN: ("s", COLOURS[2]), STRATUM: ("o", COLOURS[0])}
 # Sizes, in inches.
 _AXIS_HEIGHT, _ROW_HEIGHT, _TEXT_HEIGHT = 0.8, 0.22, 0.2
 _LEAST_WIDTH, _LEAST_AXES_WIDTH, _PANEL_WIDTH, _LETTER_WIDTH = 7, 4.5, 2, 0.07
-_HEADING_LETTERS, _NOTE_LETTERS = 11, 15.4  # to the inch
+_TITLE_LETTERS, _HEADING_LETTERS, _NOTE_LETTERS = 9, 11, 15.4  # to the inch
 
 Lines = list[tuple[str, EstimateRow]]  # each with its label
 
 
 class _Band(NamedTuple):
-    """Panels side by side, with the same rows, of one statistic."""
+    """The panels of one table, side by side, with the same rows."""
 
-    statistic: Statistic
+    heading: str
+    table: EstimateTable
+    style: Style
     panels: dict[str, Lines]  # by title
 
     @property
@@ -52,48 +54,46 @@ class _Band(NamedTuple):
         return _LETTER_WIDTH * longest + max(_LEAST_AXES_WIDTH, _PANEL_WIDTH * len(self.panels))
 
 
-def forest_plot(releases: Sequence[Release], path: Path, style: Style = PLAIN) -> None:
-    bands = [_Band(recorded_statistic(alike[0].statistic), _panels(alike)) for alike in _by_scale(releases)]
-    heights = [band.height for band in bands]
+def forest_plot(tables: Sequence[StyledRelease], path: Path, title: str | None = None) -> None:
+    """Each table of a batch is drawn under a heading of its own."""
+    bands = [
+        _Band(_heading(styled, heading), styled.table, styled.style, _panels(styled.table))
+        for styled, heading in zip(tables, distinct_headings(tables), strict=True)
+    ]
     width = max(_LEAST_WIDTH, *(band.width for band in bands))
-    heading = fill(_heading(releases, style), int(width * _HEADING_LETTERS))
-    note = fill(_note(releases, style), int(width * _NOTE_LETTERS))
-    text_lines = heading.count("\n") + note.count("\n") + 3
-    levels = " or ".join(dict.fromkeys(percent(release.confidence) for release in releases))
-    with figure(path, width, sum(heights) + _TEXT_HEIGHT * text_lines) as drawing:
+    headings = [fill(band.heading, int(width * _HEADING_LETTERS)) for band in bands]
+    heights = [band.height + _text_height(heading) for band, heading in zip(bands, headings, strict=True)]
+    title = fill(printable(title or ""), int(width * _TITLE_LETTERS))
+    note = fill(_note(tables), int(width * _NOTE_LETTERS))
+    height = sum(heights) + _text_height(title) + _text_height(note)
+    with figure(path, width, min(height, _MOST_HEIGHT)) as drawing:
         grid = drawing.add_gridspec(len(bands), 1, height_ratios=heights)
-        for at, band in enumerate(bands):
-            _draw_band(drawing.add_subfigure(grid[at]), band, levels, style)
-        drawing.suptitle(heading)
+        for at, (band, heading) in enumerate(zip(bands, headings, strict=True)):
+            part = drawing.add_subfigure(grid[at])
+            part.suptitle(heading, fontsize=10.5)
+            _draw_band(part, band)
+        if title:
+            drawing.suptitle(title, fontsize=12, fontweight="bold")
         if note:
             drawing.supxlabel(note, fontsize=7.5, color="0.3")
 
 
-def _by_scale(releases: Sequence[Release]) -> list[list[Release]]:
-    """Releases that can share an axis, with shares first. An amount is in the units of its own outcome."""
-    alike: dict[object, list[Release]] = {}
-    for release in sorted(releases, key=lambda release: not release.units.is_share):
-        units = release.units
-        scale = units if units.is_share or units.is_count else (units, release.outcome)
-        alike.setdefault(scale, []).append(release)
-    return list(alike.values())
+def _text_height(text: str) -> float:
+    return _TEXT_HEIGHT * len(text.splitlines())
 
 
-def _panels(releases: Sequence[Release]) -> dict[str, Lines]:
-    table = table_of(releases[0])
-    items = list(dict.fromkeys(row.item for row in table.rows if row.item is not None))
-    if len(releases) == 1 and table.has_parts and 0 < len(items) <= MOST_PANELS:
-        return {item: _lines(releases[0], item) for item in items}
-    return {"": [line for release in releases for line in _lines(release)]}
+def _panels(table: EstimateTable) -> dict[str, Lines]:
+    if table.has_parts and 0 < len(table.items) <= MOST_PANELS:
+        return {item: _lines(table, item) for item in table.items}
+    return {"": _lines(table)}
 
 
-def _lines(release: Release, item: str | None = None) -> Lines:
+def _lines(table: EstimateTable, item: str | None = None) -> Lines:
     """All of its rows, or those of one category."""
-    table = table_of(release).only(*_MARKS)
+    table = table.only(*_MARKS)
     if item is not None:
         table = table._replace(rows=[row._replace(item=None) for row in table.rows if row.item == item])
-    prefix = f"{release.name}  |  " if release.name else ""
-    return [(prefix + label, row) for label, row in zip(table.row_labels(), table.rows, strict=True)]
+    return list(zip(table.row_labels(), table.rows, strict=True))
 
 
 def _cut(text: str) -> str:
@@ -104,14 +104,14 @@ def _cut(text: str) -> str:
     return f"{text[: _LONGEST_LABEL // 3]}…{text[-2 * _LONGEST_LABEL // 3 :]}"
 
 
-def _draw_band(drawing: Any, band: _Band, levels: str, style: Style) -> None:
-    units, panels = band.statistic.units, band.panels
+def _draw_band(drawing: Any, band: _Band) -> None:
+    units, panels, style = band.table.units, band.panels, band.style
     across = drawing.subplots(1, len(panels), sharex=not units.is_count, sharey=True, squeeze=False)[0]
     for axes, (name, lines) in zip(across, panels.items(), strict=True):
-        _draw_panel(axes, lines, band.statistic, style)
+        _draw_panel(axes, lines, band.table.statistic, style)
         axes.xaxis.set_major_locator(MaxNLocator(6 if len(panels) == 1 else 4, steps=[1, 2, 5, 10]))
         axes.set_title(fill(_cut(name), 24), fontsize=9)
-    caption = f"{style.quantity(units)}, with its {levels} private interval"
+    caption = f"{style.quantity(units)}, with its {percent(band.table.confidence)} private interval"
     if len(panels) > 1:
         drawing.supxlabel(caption, fontsize=9)
     else:
@@ -172,27 +172,22 @@ def _write_in_row(axes: Any, at: int, word: str) -> None:
     axes.text(0.03, at, word, va="center", color="0.4", fontsize=7.5, transform=axes.get_yaxis_transform(), bbox=box)
 
 
-def _heading(releases: Sequence[Release], style: Style) -> str:
-    if len(releases) > 1:
-        return "Released estimates"
-    release = releases[0]
-    text = title(release, style)
-    if release.ways:
-        text += f", by {' and '.join(release.ways)}"
-    return f"{shorten(printable(text), 240)} ({release.method}, rho = {release.rho:.4g})"
+def _heading(styled: StyledRelease, heading: str) -> str:
+    release = styled.release
+    return f"{shorten(printable(heading), _LONGEST_HEADING)} ({release.method}, rho = {release.rho:.4g})"
 
 
-def _note(releases: Sequence[Release], style: Style) -> str:
-    notes = []
+def _note(tables: Sequence[StyledRelease]) -> str:
+    releases, notes = [styled.release for styled in tables], []
     if any(release.margins for release in releases):
         notes.append("Squares are margins.")
     names_by_note: dict[str, list[str]] = {}
-    for release in releases:
-        if release.trim_weights:
-            names_by_note.setdefault(trimming_note(release), []).append(printable(release.name or ""))
+    for styled in tables:
+        for note in caveats(styled):
+            names_by_note.setdefault(note, []).append(printable(styled.release.name or ""))
     for note, names in names_by_note.items():
-        notes.append(f"{', '.join(names)}: {note}" if len(releases) > 1 else note)
-    if why := reasons(flag for release in releases for flag in table_of(release).flags):
-        subject = "Suppressed estimates" if style.suppress else "Hollow marks"
+        notes.append(f"{', '.join(names)}: {note}" if len(names) < len(tables) else note)
+    if why := reasons(flag for styled in tables for flag in styled.table.flags):
+        subject = "Suppressed estimates" if tables[0].style.suppress else "Hollow marks"
         notes.append(f"{subject} are too uncertain to publish ({why}).")
     return " ".join(notes)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dpci_cli.output.estimates import ITEMS, STRATUM, place_of, table_of
 from dpci_cli.output.notebook import View
 from dpci_cli.output.releases import batch_report, release_report
+from dpci_cli.output.styled import StyledRelease
 from dpci_cli.output.text import Grid, percent
 from dpci_cli.release.result import Release, Result
 from dpci_cli.release.schema import NUMBERS
@@ -17,9 +18,10 @@ _AFTER = ("stratum", *ITEMS.values(), *NUMBERS, "flags", "trim_weights", "max_we
 
 def result_view(result: Result) -> View:
     if isinstance(result, Release):
-        return _view(_records(result), release_report(result).blocks)
+        return _view(_records(result), release_report(StyledRelease.of(result)).blocks)
     # A bare result has no question and no ID, which a release gives first and last.
-    _, *blocks, _ = release_report(Release(**vars(result), release_id="", released_at="")).blocks
+    unnamed = Release(**vars(result), release_id="", released_at="")
+    _, *blocks, _ = release_report(StyledRelease.of(unnamed)).blocks
     heading = f"{percent(result.confidence)} interval at rho {result.rho:.6g} (method {result.method}), in no ledger"
     return _view(_records(result), [heading, *blocks])
 
@@ -29,7 +31,7 @@ def batch_view(releases: Sequence[Release]) -> View:
     if any(release.trim_weights for release in releases):
         for record in records:
             record.setdefault("trim_weights", False)  # or pandas would fill in NaN, which counts as true
-    return _view(records, batch_report(releases).blocks)
+    return _view(records, batch_report([StyledRelease.of(release) for release in releases]).blocks)
 
 
 def _view(records: list[dict[str, object]], blocks: Sequence[str | Grid]) -> View:

@@ -1,13 +1,14 @@
-"""The words around the table of a release: its title, and the notes below it."""
+"""The notes around the table of a release."""
 
 from collections.abc import Iterable, Sequence
 
 from dpci_cli.inference.reliability import FLAGS
-from dpci_cli.output.style import PLAIN, Style
-from dpci_cli.release.question_words import ANY_OUTCOME, in_one_condition
-from dpci_cli.release.result import ALL, Release
+from dpci_cli.output.guarantee import WEIGHTS_TAKEN_AS_GIVEN, guarantee
+from dpci_cli.output.styled import StyledRelease
+from dpci_cli.output.text import FLAG_MARK, percent
+from dpci_cli.privacy.budget import weakness
+from dpci_cli.release.result import Release
 from dpci_cli.release.trimming_notes import trimming_note
-from dpci_cli.survey.domains import LISTED
 
 _VARIANCES = {
     "clusters": "comes from the clusters",
@@ -18,18 +19,20 @@ _VARIANCES = {
 _FROM_PARTS = ("clusters", "replicates")  # variances that are measured, with noise, on parts of the sample
 
 
-def title(release: Release, style: Style = PLAIN) -> str:
-    units = release.units
-    if release.categories:
-        text = f"{style.quantity(units)} in each category of {release.outcome}"
+def units_line(styled: StyledRelease) -> str:
+    """What stands below a printed title. A title of the user's own may not say what was asked, so this does."""
+    units, style = styled.table.units, styled.style
+    if style.title:
+        figures = styled.question(with_ways=True, with_base=False)
+    elif style.in_percent(units):
+        figures = "Percent"
+    elif units.is_share:
+        figures = "Proportions, from 0 to 1"
+    elif units.is_count:
+        figures = f"Numbers of {units.name}"
     else:
-        text = f"{style.quantity(units)} {units.preposition} {release.outcome or ANY_OUTCOME}"
-    conditions = list(release.where)
-    if release.missing == "exclude":
-        conditions.append("the outcome is one of those listed" if release.categories else "the outcome is known")
-    if conditions:
-        text += f", where {in_one_condition(conditions)}"
-    return text
+        figures = f"In the units of {styled.outcome}"
+    return f"{figures}, with {percent(styled.table.confidence)} confidence limits"
 
 
 def method_words(release: Release) -> str:
@@ -55,21 +58,83 @@ def design_note(release: Release) -> str:
     return note
 
 
-def legend(releases: Sequence[Release], flags: Iterable[str], style: Style) -> list[str]:
-    """The notes below the tables of these releases, whose rows have these flags."""
-    notes = _design_notes(releases)
-    if any(release.variance in _FROM_PARTS for release in releases):
-        notes.append("The se is itself noisy. The limits allow for that, so quote them rather than the se.")
-    if any(release.partial for release in releases):
-        notes.append(f"The row '{LISTED}' is for those groups together. It leaves out anyone who is in none.")
-    if any(release.margins for release in releases):
-        notes.append(f"A row with {ALL} is a margin: the listed groups of that column together.")
-    if why := reasons(flags):
-        verdict = "suppressed as too uncertain" if style.suppress else "too uncertain"
-        notes.append(f"Flagged estimates are {verdict} to publish ({why}).")
-    if style.digits is not None:
+def legend(tables: Sequence[StyledRelease]) -> list[str]:
+    """The notes below these tables, each once."""
+    notes = _design_notes([styled.release for styled in tables])
+    for styled in tables:
+        notes += _how_to_read(styled)
+    # A reader of a printed table looks first for the meaning of its marks.
+    notes = [*_flag_notes(tables), *notes] if tables[0].style.in_print else [*notes, *_flag_notes(tables)]
+    if any(styled.style.digits is not None for styled in tables):
         notes.append("Limits are rounded outward: the lower down, and the upper up.")
+    return list(dict.fromkeys(notes))
+
+
+def privacy_note(release: Release) -> str:
+    return guarantee(release.neighbours, release.rho, release.epsilon, release.delta, release.variance is not None)
+
+
+def closing_notes(releases: Sequence[Release]) -> list[str]:
+    """What a batch cost, and its ID."""
+    rho = sum(release.rho for release in releases)
+    spent = f"Each release is zero-concentrated differentially private at its rho, and they sum to {rho:.6g}"
+    if words := weakness(round(rho, 9)):
+        spent += f", which gives {words}"
+    notes = [f"{spent}. The ledger holds the total for all releases from these people."]
+    if any(release.variance for release in releases):
+        notes.append(WEIGHTS_TAKEN_AS_GIVEN)
+    batch_id = releases[0].release_id.removesuffix(f"/{releases[0].name}")
+    notes.append(f"Batch {batch_id}, {max(release.released_at for release in releases)}")
     return notes
+
+
+def base_note(styled: StyledRelease) -> str:
+    """For a table or plot whose heading does not say who is left out."""
+    if not styled.base:
+        return ""
+    if styled.release.categories:
+        return "Those with a missing or unlisted answer are left out."
+    return "Those with a missing answer are left out."
+
+
+def caveats(styled: StyledRelease) -> list[str]:
+    """What even a plot must say, since it changes what the figures are estimates of."""
+    notes = [base_note(styled)]
+    if styled.release.trim_weights:
+        notes.append(trimming_note(styled.release))
+    return [note for note in notes if note]
+
+
+def _how_to_read(styled: StyledRelease) -> list[str]:
+    release, table = styled.release, styled.table
+    notes = []
+    if styled.is_wide and not styled.style.in_print:
+        notes.append(f"Each estimate is followed by its {percent(table.confidence)} limits.")
+    if release.variance in _FROM_PARTS and not styled.is_wide:
+        error = "standard error" if styled.style.in_print else "se"
+        notes.append(f"The {error} is itself noisy. The limits allow for that, so quote them rather than the {error}.")
+    if styled.is_wide or styled.style.in_print:
+        if release.partial:
+            notes.append("A figure for several groups together leaves out anyone who is in none of those listed.")
+        return notes
+    if release.partial:
+        notes.append(f"The row '{table.top_label}' is for those groups together. It leaves out anyone who is in none.")
+    if release.margins:
+        notes.append(f"A row with {table.margin_label} is a margin: the listed groups of that column together.")
+    return notes
+
+
+def _flag_notes(tables: Sequence[StyledRelease]) -> list[str]:
+    why = reasons(flag for styled in tables for flag in styled.table.flags)
+    if not why:
+        return []
+    style = tables[0].style  # a batch suppresses in all of its tables or in none
+    if style.suppress:
+        return [f"Flagged estimates are suppressed as too uncertain to publish ({why})."]
+    subject = "Flagged estimates"
+    if any(styled.is_wide and styled.table.flags for styled in tables):
+        subject += f", marked {FLAG_MARK},"
+    return [f"{subject} are too uncertain to {'rely on' if style.in_print else 'publish'} ({why})."]
 
 
 def _degrees_of_freedom(release: Release) -> str:

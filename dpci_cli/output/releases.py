@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-from dpci_cli.output.estimates import ITEMS, LEVELS, OVERALL, STRATUM, EstimateTable, place_of, table_of
-from dpci_cli.output.grids import long_grid
-from dpci_cli.output.guarantee import WEIGHTS_TAKEN_AS_GIVEN, guarantee
-from dpci_cli.output.notes import legend, method_words, reasons, title
-from dpci_cli.output.style import PLAIN, Style
+from dpci_cli.output.bulletin import batch_book, single_book
+from dpci_cli.output.estimates import ITEMS, LEVELS, OVERALL, STRATUM, EstimateRow, place_of
+from dpci_cli.output.notes import closing_notes, legend, method_words, privacy_note, reasons
+from dpci_cli.output.style import Style
+from dpci_cli.output.styled import StyledRelease
 from dpci_cli.output.text import Grid, Report
-from dpci_cli.privacy.budget import weakness
 from dpci_cli.release.question_words import in_one_condition
 from dpci_cli.release.result import Release
 from dpci_cli.release.schema import SCHEMA
@@ -21,50 +20,41 @@ from dpci_cli.survey.domains import EVERYONE, LISTED
 _SHARED = ("release_id", "name", "method", "neighbours", "rho", "epsilon", "delta", "confidence", "outcome")
 
 
-def release_report(release: Release, style: Style = PLAIN) -> Report:
-    table = table_of(release)
+def release_report(styled: StyledRelease) -> Report:
+    release, style = styled.release, styled.style
     blocks: list[str | Grid] = [
-        f"{title(release, style)} ({method_words(release)})",
-        _grid(release, table, style),
-        *legend([release], table.flags, style),
-        guarantee(release.neighbours, release.rho, release.epsilon, release.delta, release.variance is not None),
+        f"{_title(styled)} ({method_words(release)})",
+        *_grids(styled),
+        *legend([styled]),
+        privacy_note(release),
         f"Release {release.release_id}, {release.released_at}",
     ]
-    return Report(_document(release, style), _records(release, table, style), blocks)
+    return Report(_document(release, style), _records(styled), blocks, book=lambda: single_book(styled))
 
 
-def batch_report(releases: Sequence[Release], style: Style = PLAIN) -> Report:
+def batch_report(tables: Sequence[StyledRelease], title: str | None = None) -> Report:
     """A table for each release, and the notes once."""
-    blocks: list[str | Grid] = []
+    blocks: list[str | Grid] = [title] if title else []
     records: list[dict[str, object]] = []
-    flags: set[str] = set()
-    for release in releases:
-        table = table_of(release)
-        blocks.append(f"{release.name}: {title(release, style)} ({method_words(release)}, rho {release.rho:.4g})")
-        blocks.append(_grid(release, table, style))
-        records += _records(release, table, style)
-        flags |= table.flags
-    blocks += legend(releases, flags, style)
-    blocks += _closing_notes(releases)
-    document = {"schema": SCHEMA, "releases": [_document(release, style) for release in releases]}
-    return Report(document, records, blocks)
+    for styled in tables:
+        release = styled.release
+        blocks.append(f"{release.name}: {_title(styled)} ({method_words(release)}, rho {release.rho:.4g})")
+        blocks += _grids(styled)
+        records += _records(styled)
+    blocks += legend(tables)
+    blocks += closing_notes([styled.release for styled in tables])
+    document = {"schema": SCHEMA, "releases": [_document(styled.release, styled.style) for styled in tables]}
+    return Report(document, records, blocks, book=lambda: batch_book(tables, title))
 
 
-def _closing_notes(releases: Sequence[Release]) -> list[str]:
-    rho = sum(release.rho for release in releases)
-    spent = f"Each release is zero-concentrated differentially private at its rho, and they sum to {rho:.6g}"
-    if words := weakness(round(rho, 9)):
-        spent += f", which gives {words}"
-    notes = [f"{spent}. The ledger holds the total for all releases from these people."]
-    if any(release.variance for release in releases):
-        notes.append(WEIGHTS_TAKEN_AS_GIVEN)
-    batch_id = releases[0].release_id.removesuffix(f"/{releases[0].name}")
-    notes.append(f"Batch {batch_id}, {max(release.released_at for release in releases)}")
-    return notes
+def _title(styled: StyledRelease) -> str:
+    """A long table names its ways in its headings, and a wide one has no room to."""
+    question = styled.question(with_ways=styled.is_wide)
+    return f"{styled.style.title}. {question}" if styled.style.title else question
 
 
-def _grid(release: Release, table: EstimateTable, style: Style) -> Grid:
-    return long_grid(table, style, release.outcome or "category", release.name or "Estimates")
+def _grids(styled: StyledRelease) -> list[Grid]:
+    return [grid._replace(sheet=styled.release.name or "Estimates") for grid in styled.grids()]
 
 
 def _document(release: Release, style: Style) -> dict[str, Any]:
@@ -87,11 +77,12 @@ def _styled(part: dict[str, Any], units: Units, style: Style) -> dict[str, Any]:
     return styled
 
 
-def _records(release: Release, table: EstimateTable, style: Style) -> list[dict[str, object]]:
+def _records(styled: StyledRelease) -> list[dict[str, object]]:
+    release, table, style = styled.release, styled.coded, styled.style
     shared = {name: getattr(release, name) for name in _SHARED}
     covers = LISTED if release.partial else EVERYONE
     ways, records = table.ways, []
-    for row in table.rows:
+    for row, labelled in zip(table.rows, styled.table.rows, strict=True):
         is_top = row.level == OVERALL
         record: dict[str, object] = {
             **shared,
@@ -114,5 +105,17 @@ def _records(release: Release, table: EstimateTable, style: Style) -> list[dict[
             for way, group in zip(ways, place_of(row, ways), strict=True):
                 record[f"by_{way}"] = group
         record.update(trimming_columns(release))
+        if style.labels:
+            record.update(_label_columns(styled, labelled))
         records.append(record)
     return records
+
+
+def _label_columns(styled: StyledRelease, row: EstimateRow) -> dict[str, str]:
+    """Programs rely on the codes, so labels get columns of their own."""
+    return {
+        "label_outcome": styled.outcome,
+        "label_by": "/".join(row.key),
+        "label_group": row.part_name,
+        "label_category": row.item or "",
+    }

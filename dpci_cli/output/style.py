@@ -1,12 +1,13 @@
-"""--percent, --digits and --suppress. They change how figures are shown, never what is stored."""
+"""--percent, --digits, --suppress, --layout and labels. They change how figures are shown, never what is stored."""
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_UP, Context, Decimal
 from typing import Any
 
 from dpci_cli.errors import InputError
+from dpci_cli.output.labels import Labels
 from dpci_cli.output.text import Figure, percent
 from dpci_cli.release.schema import NUMBERS, PRESENTATION
 from dpci_cli.settings import Settings
@@ -32,12 +33,17 @@ class Style:
     percent: bool = False
     digits: int | None = None
     suppress: bool = False
+    layout: str | None = None
+    labels: Labels = field(default_factory=Labels)
+    title: str | None = None  # in place of the one that dpci makes of the question
+    in_print: bool = False  # whether the table is for the public to read, and not for whoever made it
 
     @classmethod
     def of(cls, settings: Settings) -> "Style":
         if settings.digits is not None and settings.digits > MOST_DIGITS:
             raise InputError(f"--digits must be from 0 to {MOST_DIGITS}, not {settings.digits}.")
-        return cls(settings.percent, settings.digits, settings.suppress)
+        labels = Labels(settings.labels)
+        return cls(settings.percent, settings.digits, settings.suppress, settings.layout, labels, settings.title)
 
     def in_percent(self, units: Units) -> bool:
         return self.percent and units.is_share
@@ -52,7 +58,15 @@ class Style:
     def headings(self, units: Units, confidence: float) -> list[str]:
         """Of the usual fields, in a table."""
         estimate = "estimate (%)" if self.in_percent(units) else "estimate"
-        return [estimate, "se", f"{percent(confidence)} lower", f"{percent(confidence)} upper"]
+        limits = f"{percent(confidence)} lower", f"{percent(confidence)} upper"
+        if self.in_print:
+            return [estimate.capitalize(), "Standard error", *limits]
+        return [estimate, "se", *limits]
+
+    @property
+    def flags_heading(self) -> str:
+        heading = "suppressed" if self.suppress else "flags"
+        return heading.capitalize() if self.in_print else heading
 
     def mark(self, units: Units) -> dict[str, Any]:
         """What JSON says of its style. It is empty if the figures are as they are stored."""

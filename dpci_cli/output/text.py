@@ -3,13 +3,14 @@
 import csv
 import io
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from dpci_cli.safe_text import printable, runs_as_formula
 
 CREATOR = "dpci"  # of every workbook
+FLAG_MARK = "*"  # on a flagged estimate, where there is no column of flags
 
 
 class Figure(str):
@@ -23,6 +24,18 @@ class Figure(str):
         return figure
 
 
+class IntervalCell(str):
+    """An estimate and its limits in one cell. A workbook gives each of them a column."""
+
+    parts: tuple[str, str, str]
+    mark: str
+
+    def __new__(cls, estimate: str, lower: str, upper: str, mark: str = "") -> "IntervalCell":
+        cell = super().__new__(cls, f"{estimate}{mark} ({lower} to {upper})")
+        cell.parts, cell.mark = (estimate, lower, upper), mark
+        return cell
+
+
 class Unwrapped(str):
     """A paragraph that stays on one line, since it holds a command to copy."""
 
@@ -32,6 +45,24 @@ class Grid(NamedTuple):
     rows: Sequence[Sequence[str]]
     text_columns: frozenset[int] = frozenset({0})  # the others hold numbers and align right
     sheet: str | None = None  # its name in a workbook, which otherwise holds the records
+    across: str | None = None  # what runs across the columns of a wide table
+    top_rows: frozenset[int] = frozenset()  # those for everyone, which stand out in print
+
+
+class Sheet(NamedTuple):
+    """A finished table."""
+
+    name: str
+    title: str
+    subtitle: str
+    grids: Sequence[Grid]
+    notes: Sequence[str]
+
+
+class Book(NamedTuple):
+    sheets: Sequence[Sheet]
+    contents: Sheet | None  # it has a row for each of the sheets
+    with_plain_sheets: bool  # whether the bare tables go in too, hidden
 
 
 @dataclass(frozen=True)
@@ -42,6 +73,7 @@ class Report:
     records: Sequence[Mapping[str, object]]
     blocks: Sequence[str | Grid] = field(default_factory=list)
     columns: Sequence[str] = ()  # of the CSV, where there may be no records to take them from
+    book: Callable[[], Book] | None = None  # makes the finished sheets of its workbook, if it has any
 
     def render(self, format: str) -> bytes:
         if format == "json":
@@ -55,14 +87,14 @@ class Report:
         return text.encode(errors="backslashreplace")
 
     def _workbook(self) -> bytes:
-        from dpci_cli.output.workbook import Table, workbook
+        from dpci_cli.output.workbook import PlainTable, workbook
 
-        tables: list[Table] = [
+        tables: list[PlainTable] = [
             (each.sheet, [each.headers, *each.rows]) for each in self.blocks if isinstance(each, Grid) and each.sheet
         ]
         tables = tables or [("Results", _rows(self.records, self.columns))]
-        safe = [(printable(name), [list(map(_stored, row)) for row in rows]) for name, rows in tables]
-        return workbook(safe, [printable(each) for each in self.blocks if isinstance(each, str)], CREATOR)
+        notes = [each for each in self.blocks if isinstance(each, str)]
+        return workbook(tables, notes, self.book() if self.book else None)
 
 
 def percent(level: float) -> str:
@@ -97,10 +129,6 @@ def _csv(records: Sequence[Mapping[str, object]], columns: Sequence[str]) -> str
     out = io.StringIO()
     csv.writer(out, lineterminator="\n").writerows(map(_inert, row) for row in _rows(records, columns))
     return out.getvalue()
-
-
-def _stored(cell: object) -> object:
-    return cell if cell is None or isinstance(cell, Figure | int | float) else printable(str(cell))
 
 
 def _inert(cell: object) -> object:

@@ -1,69 +1,89 @@
-"""An Excel workbook: a sheet for each table, and one of notes. openpyxl is an extra, so import this lazily."""
+"""An Excel workbook, of bare tables or of finished ones. openpyxl is an extra, so import this lazily."""
 
 import io
-import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from openpyxl import Workbook
 from openpyxl.styles import Alignment, Border, Font, Side
 from openpyxl.utils import get_column_letter
 
-Table = tuple[str, Sequence[Sequence[object]]]  # a name, and rows of which the first holds the headings
-_NOT_XML = re.compile("[\ud800-\udfff\ufffe\uffff]")
-_ESCAPE = re.compile("_(?=x[0-9A-Fa-f]{4}_)")  # Excel reads _x0041_ as A
-_NOT_IN_NAMES = re.compile(r"[\[\]:*?/\\']")
+from dpci_cli.output.cells import SheetNames, put
+from dpci_cli.output.printed_sheet import fill_sheet, link
+from dpci_cli.output.text import CREATOR, Book, Sheet
+
+PlainTable = tuple[str, Sequence[Sequence[object]]]  # a name, and rows of which the first holds the headings
 _ROWS = 1_048_576  # in a sheet
+_PRINTED_ROWS = 1_000_000  # of a table on one sheet, which leaves room for its title and notes
+_NOTES = "Notes"
+_PADDING, _WIDEST_COLUMN, _NOTES_WIDTH = 3, 60, 110  # in characters
 
 
-def workbook(tables: Sequence[Table], notes: Sequence[str], creator: str) -> bytes:
-    """A cell is text, a number or None. Text with a `value` is a number, and shows how to format it."""
+def workbook(tables: Sequence[PlainTable], notes: Sequence[str], finished: Book | None = None) -> bytes:
+    """The bare tables come first, where programs look for them. A reader who opens it sees the finished ones."""
     book = Workbook()
     book.remove(book.active)
-    book.properties.creator = creator
-    taken = {"notes", "history"}  # Excel keeps the second for itself
-    for name, (headers, *rows) in tables:
-        for start in range(0, len(rows) or 1, _ROWS - 1):
-            _fill(book.create_sheet(_sheet_name(name, taken)), [headers, *rows[start : start + _ROWS - 1]])
-    sheet = book.create_sheet("Notes")
-    sheet.column_dimensions["A"].width = 110
-    for at, note in enumerate(notes, 1):
-        _put(sheet.cell(at, 1), note).alignment = Alignment(wrap_text=True, vertical="top")
+    book.properties.creator = CREATOR
+    has_plain_sheets = finished is None or finished.with_plain_sheets
+    names = SheetNames(_NOTES) if has_plain_sheets else SheetNames()
+    if has_plain_sheets:
+        _add_plain(book, names, tables, notes)
+    if finished:
+        plain = list(book.worksheets)
+        _add_finished(book, names, finished)
+        for page in plain:
+            page.sheet_state = "hidden"
+            page.sheet_view.tabSelected = False
+        book.active = book.views[0].firstSheet = len(plain)
     out = io.BytesIO()
     book.save(out)
     return out.getvalue()
 
 
-def _fill(sheet: Any, rows: Sequence[Sequence[object]]) -> None:
+def _add_plain(book: Any, names: SheetNames, tables: Sequence[PlainTable], notes: Sequence[str]) -> None:
+    for name, (headers, *rows) in tables:
+        for start in range(0, len(rows) or 1, _ROWS - 1):
+            _fill_plain(book.create_sheet(names.take(name)), [headers, *rows[start : start + _ROWS - 1]])
+    page = book.create_sheet(_NOTES)
+    page.column_dimensions["A"].width = _NOTES_WIDTH
+    for at, note in enumerate(notes, 1):
+        put(page.cell(at, 1), note).alignment = Alignment(wrap_text=True, vertical="top")
+
+
+def _fill_plain(page: Any, rows: Sequence[Sequence[object]]) -> None:
     for across, column in enumerate(zip(*rows, strict=True), 1):
-        heading, *cells = (_put(sheet.cell(down, across), value) for down, value in enumerate(column, 1))
-        heading.font, heading.border = Font(name="Calibri", size=11, bold=True), Border(bottom=Side(style="thin"))
+        heading, *cells = (put(page.cell(down, across), value) for down, value in enumerate(column, 1))
+        heading.font = Font(name="Calibri", size=11, bold=True)
+        heading.border = Border(bottom=Side(style="thin"))
         if any(isinstance(cell.value, int | float) for cell in cells):
             heading.alignment = Alignment(horizontal="right")
         # A number that is wider than its column would show as ####.
-        sheet.column_dimensions[get_column_letter(across)].width = min(max(len(str(each)) for each in column) + 3, 60)
-    sheet.freeze_panes = "A2"
+        longest = max(len(str(each)) for each in column)
+        page.column_dimensions[get_column_letter(across)].width = min(longest + _PADDING, _WIDEST_COLUMN)
+    page.freeze_panes = "A2"
 
 
-def _put(cell: Any, value: object) -> Any:
-    if isinstance(value, str) and hasattr(value, "value"):
-        cell.value = value.value
-        cell.number_format = "#,##0" + ("." + "0" * len(value.partition(".")[2])).rstrip(".")
-    elif isinstance(value, str) and value:
-        cell.value = _ESCAPE.sub("_x005F_", _NOT_XML.sub("\ufffd", value))
-        cell.data_type = "s"  # or =A1 would be a formula, and #N/A an error
-        cell.quotePrefix = True  # and it stays text when someone edits it
-    elif not isinstance(value, str):
-        cell.value = value
-    return cell
+def _add_finished(book: Any, names: SheetNames, finished: Book) -> None:
+    contents = finished.contents
+    front = book.create_sheet(names.take(contents.name)) if contents else None
+    targets = []
+    for sheet in finished.sheets:
+        pages = []
+        for part in _within_row_limit(sheet):
+            pages.append(book.create_sheet(names.take(sheet.name)))
+            fill_sheet(pages[-1], part)
+        targets.append(pages[0].title)
+    if contents and front:
+        first_row = fill_sheet(front, contents)
+        for down, target in enumerate(targets, first_row):
+            link(front.cell(down, 1), target)
 
 
-def _sheet_name(wanted: str, taken: set[str]) -> str:
-    stem = _NOT_IN_NAMES.sub(" ", _NOT_XML.sub(" ", wanted)).strip() or "Table"
-    stem = stem.encode("utf-16-le")[:62].decode("utf-16-le", "ignore")  # 31 characters, as Excel counts them
-    name, count = stem, 1
-    while name.casefold() in taken:
-        count += 1
-        name = f"{stem[:-6] if len(stem) > 12 else stem} {count}"
-    taken.add(name.casefold())
-    return name
+def _within_row_limit(sheet: Sheet) -> Iterator[Sheet]:
+    if sum(len(grid.rows) for grid in sheet.grids) <= _PRINTED_ROWS:
+        yield sheet
+        return
+    for grid in sheet.grids:
+        for start in range(0, len(grid.rows), _PRINTED_ROWS):
+            part = grid._replace(rows=grid.rows[start : start + _PRINTED_ROWS], top_rows=frozenset())
+            yield sheet._replace(grids=[part])

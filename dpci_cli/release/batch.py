@@ -40,7 +40,7 @@ def read_batch(
     choice = replace(choice, near=[file, *own_paths[:1]], stands_for=() if data is None else own_paths)
     choice = choice.for_retry([f"{batch_id}/{entry.name}" for entry in batch.entries])
 
-    requests = []
+    requests, own_settings = [], []
     for entry in batch.entries:
         with about_release(name := entry.name):
             merged = replace(entry.settings(defaults.values, *layers), release_id=f"{batch_id}/{name}")
@@ -50,7 +50,8 @@ def read_batch(
                 merged = replace(merged, unlayered=former)
             rho = parse_rho(total * entry.share, "Its share of rho")
             requests.append(Request.of(merged, inputs, choice.ledger, name, rho))
-    return Call.checked(settings, choice, requests, batch_id)
+            own_settings.append(merged)
+    return Call.checked(settings, choice, requests, batch_id)._replace(own_settings=own_settings)
 
 
 def _default_id(file: Path, wave: int | None, paths: Sequence[Path], own: Sequence[Path]) -> str:

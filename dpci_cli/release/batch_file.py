@@ -16,6 +16,7 @@ OWN_KEYS = {
     *("method", "confidence", "split", "per_stratum", "clip_strata", "exact"),
     *("outcome", "missing", "na_value", "where", "by", "groups", "categories", "statistic"),
     *("weight_column", "weight_scale", "max_weight", "trim_weights", "df", "design_effect"),
+    *("layout", "labels", "title"),
 }
 # What only a plan reads. These are no part of a question, so changing them never stops a replay.
 PLANNING_KEYS = ("p", "margin", "shares", "where_share", "missing_share", "sample", "deff", "weight_ratio")
@@ -33,7 +34,8 @@ class Entry:
     def settings(self, *layers: dict[str, Any]) -> Settings:
         shared = layered(*layers)
         added = {key: getattr(shared, key) + self.own[key] for key in self.own.keys() & {"where", "na_value"}}
-        return layered(*layers, self.own | added)
+        # The title at the top of the file is that of the batch.
+        return layered(*layers, {"title": None} | self.own | added)
 
 
 @dataclass(frozen=True)
@@ -53,19 +55,17 @@ class BatchFile:
         names = [each.pop("name", None) for each in listed]
         if not all(isinstance(name, str) and name.strip() for name in names) or len(set(names)) < len(names):
             raise InputError(f"Each [[release]] in {file} needs a name of its own, in quotes.")
-        weights = [exact(each.pop("weight", 1), f"'weight' in {file}") for each in listed]
-        if min(weights) <= 0:
-            raise InputError(f"Each 'weight' in {file} must be above 0. To skip a release, remove it.")
+        shares = [_take_share(each, file) for each in listed]
 
         entries = []
-        for name, weight, each in zip(names, weights, listed, strict=True):
+        for name, share, each in zip(names, shares, listed, strict=True):
             with about_release(name):
                 guesses, own = take_planning(each), convert(each, file)
                 if own.keys() & {"rho", "epsilon"}:
-                    raise InputError("A batch has one rho, at the top. Give this release a share of it with 'weight'.")
+                    raise InputError("A batch has one rho, at the top. Give this release a part of it with 'share'.")
                 if stray := sorted(own.keys() - OWN_KEYS):
                     raise InputError(f"'{stray[0]}' is the same for a whole batch. Move it to the top of {file}.")
-            entries.append(Entry(name, weight / sum(weights), own, guesses))
+            entries.append(Entry(name, share / sum(shares), own, guesses))
         return cls(data, shared, planning, entries)
 
     def paths(self, file: Path) -> list[Path]:
@@ -75,6 +75,17 @@ class BatchFile:
                 f'{file} does not name its data. Give --data, or add a line such as data = "survey.parquet" at the top.'
             )
         return [Path(path) if path == "-" else file.parent / Path(path).expanduser() for path in paths]
+
+
+def _take_share(release: dict[str, Any], file: Path) -> Fraction:
+    """Remove a release's share of rho from its values, and return it. Its old name is `weight`."""
+    if "share" in release and "weight" in release:
+        raise InputError(f"A [[release]] in {file} has both 'share' and its old name 'weight'. Keep 'share'.")
+    key = "weight" if "weight" in release else "share"
+    share = exact(release.pop(key, 1), f"'{key}' in {file}")
+    if share <= 0:
+        raise InputError(f"Each '{key}' in {file} must be above 0. To skip a release, remove it.")
+    return share
 
 
 @contextlib.contextmanager

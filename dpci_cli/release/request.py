@@ -147,6 +147,7 @@ class Call(NamedTuple):
     choice: Choice
     requests: Sequence[Request]
     batch_id: str | None = None
+    own_settings: Sequence[Settings] = ()  # of each release of a batch, which say how to show it
 
     @classmethod
     def single(cls, flags: Mapping[str, Any], inputs: Inputs) -> "Call":

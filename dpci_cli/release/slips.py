@@ -26,12 +26,13 @@ from dpci_cli.release.mechanism import rho_slips
 from dpci_cli.release.request import Call, Request
 from dpci_cli.release.result import Release
 from dpci_cli.settings import Settings
+from dpci_cli.settings.labels import swallowed_settings
 from dpci_cli.survey.table_sources import path_of
 
 
 def for_inspection(settings: Settings, inputs: Inputs, data: Dataset) -> list[str]:
     """What a release with these settings would say of its ledger, wave, rho and confidence. `data` has been read."""
-    found = list(confidence_slips(settings.confidence))
+    found = [*confidence_slips(settings.confidence), *swallowed_settings(settings.labels)]
     if settings.rho or settings.epsilon:
         found += rho_slips(resolve_rho(settings.rho, settings.epsilon, settings.delta), resolve_delta(settings.delta))
     if settings.ledger is None and inputs.only_path is None and not claims_on(inputs.paths):
@@ -52,6 +53,7 @@ def for_inspection(settings: Settings, inputs: Inputs, data: Dataset) -> list[st
 def in_requests(fresh: Sequence[Request]) -> Iterator[str]:
     for request in fresh:
         yield from request.slips
+        yield from swallowed_settings(request.question.settings.labels)
         yield from confidence_slips(request.mechanism.confidence)
     if fresh:  # a batch is as weak as its sum
         yield from rho_slips(sum(request.mechanism.options.rho for request in fresh), fresh[0].mechanism.delta)

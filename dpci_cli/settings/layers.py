@@ -80,7 +80,10 @@ def merge(*layers: Mapping[str, Any]) -> dict[str, Any]:
         for triggers, dropped in _RIVALS + (_WEIGHTED_RIVALS if is_weighted({**merged, **layer}) else _SIZE_RIVALS):
             if any(merged.get(name) is None or merged[name] != layer[name] for name in triggers & layer.keys()):
                 merged = {name: value for name, value in merged.items() if name not in dropped}
+        labels = merged.get("labels", ()) + layer.get("labels", ())  # a layer adds to those below it
         merged = _with_fitting_lists(merged, layer) | dict(layer)
+        if labels:
+            merged["labels"] = labels
     return merged
 
 

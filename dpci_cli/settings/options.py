@@ -7,6 +7,7 @@ from typing import Any
 
 from dpci_cli.settings import converters as to
 from dpci_cli.settings.converters import Choice, Convert, GroupList
+from dpci_cli.settings.labels import Label, as_labels
 
 FORMATS = ("table", "json", "csv", "markdown", "xlsx")
 READING = ("encoding", "delimiter", "decimal", "sheet", "skip", "skip_below", "value_labels", "quotes", "empty_rows")
@@ -213,6 +214,12 @@ class Settings:
         _PRESENTATION, to.as_count, "N", "Round to this many decimal places. Limits round outward."
     )
     suppress: bool = _switch(_PRESENTATION, "Blank the estimates that are flagged as unreliable, and say why.")
+    layout: str | None = _option(
+        _PRESENTATION, Choice("long", "wide"), "LAYOUT", "wide runs the categories, or else the last --by, across."
+    )
+    # No flags: the names to show for columns and groups, and the title of a table or a batch.
+    labels: tuple[Label, ...] = field(default=(), metadata={"convert": as_labels})
+    title: str | None = field(default=None, metadata={"convert": to.as_text})
 
     # No flag: it marks a table from dpci.toml.
     derived_populations: bool = field(default=False, metadata={"convert": to.as_switch})

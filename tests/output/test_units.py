@@ -15,6 +15,7 @@ from dpci_cli.output.forest_plot import forest_plot
 from dpci_cli.output.pages.tables import released
 from dpci_cli.output.releases import release_report
 from dpci_cli.output.style import Style, decimal_places
+from dpci_cli.output.styled import StyledRelease
 from dpci_cli.release.question_words import question_in_words
 from dpci_cli.statistics.proportion import Proportion
 from dpci_cli.statistics.units import Units
@@ -53,7 +54,7 @@ def release(**changes):
     [(1, "-41.3 1.5 -44.3 -38.2"), (1e5, "-4,125,700 150,000"), (1e-4, "-0.00413 0.00015")],
 )
 def test_decimal_places_follow_the_standard_errors(scale, shown):
-    text = " ".join(release_report(release(scale=scale)).render("table").decode().split())
+    text = " ".join(release_report(StyledRelease.of(release(scale=scale))).render("table").decode().split())
     assert text.startswith("Level of profit")
     assert f" f {shown} " in text
 
@@ -64,8 +65,8 @@ def test_without_a_standard_error_places_follow_the_size():
 
 
 def test_percent_leaves_an_amount_alone_and_digits_round_outward():
-    assert "presentation" not in release_report(release(), Style(percent=True)).document
-    report = release_report(release(), Style(percent=True, digits=2))
+    assert "presentation" not in release_report(StyledRelease.of(release(), Style(percent=True))).document
+    report = release_report(StyledRelease.of(release(), Style(percent=True, digits=2)))
     women = list(csv.DictReader(io.StringIO(report.render("csv").decode())))[1]
     assert [women[name] for name in ("estimate", "lower", "upper", "unit")] == ["-41.26", "-44.26", "-38.25", "value"]
 
@@ -82,7 +83,7 @@ def test_plots_and_pages_have_negative_ticks(monkeypatch):
 
     drawn = []
     monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: drawn.append(figure.axes[0]))
-    forest_plot([release(scale=1000)], Path("p.png"), Style(percent=True))
+    forest_plot([StyledRelease.of(release(scale=1000), Style(percent=True))], Path("p.png"))
     assert "-40k" in [label.get_text() for label in drawn[0].get_xticklabels()]
     assert "-50k" in [label for _, label in released(release(scale=1000), plot=True).axis.ticks]
 

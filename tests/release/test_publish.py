@@ -57,7 +57,7 @@ def test_a_batch_reads_the_data_once():
         ('name = "x"\noutcome = "income"', "not a yes/no"),
         ('name = "all"', "name of its own"),
         ('name = "x"\nweight = 0', "weight"),
-        ('name = "x"\nrho = 1', "'weight'"),
+        ('name = "x"\nrho = 1', "'share'"),
         ('name = "x"\nledger = "l.json"', "whole batch"),
         ('name = "x"\nwehre = "y"', "Did you mean 'where'"),
         ('name = "x"\nmethod = "popnz"\nwhere = "sex == f"', "Release 'x'"),
