@@ -19,11 +19,12 @@ def inspect(data: DataArgument, *, flags: dict[str, Any]) -> None:
     """Check data against its design, and show the non-private answer. Confidential.
 
     It spends nothing, reports all problems at once, and exits 2 if there are any.
+    With --rho, it shows the width and flags that each row of a release would have.
 
     \b
     Examples:
       dpci inspect data.csv
-      dpci inspect data.csv --outcome "income > 442.12" --missing exclude --by region
+      dpci inspect data.csv --outcome "income > 442.12" --missing exclude --by region --rho 0.01
     """
     from dpci_cli.confidential.inspection import inspect_data
     from dpci_cli.output.destination import Destination

@@ -48,24 +48,33 @@ class Inspection:
     df: float | None = None
     clusters: int | None = None
     trimming: list[dict[str, Any]] | None = None
+    # These tell of a release at `rho`. Each group, margin and category has the first two as well.
+    expected_width: float | None = None
+    likely_flags: list[str] | None = None
+    rho: float | None = None
+    advice: dict[str, Any] | None = None  # where the table would be too wide
 
 
 def inspect_data(settings: Settings, inputs: Inputs, progress: Progress | None = None) -> Inspection:
     # This loads the seeded noise, which a Python program that only releases must be without.
     from dpci_cli.confidential.answers import ANSWERS
+    from dpci_cli.confidential.expected import Expectation
     from dpci_cli.confidential.rehearsal import release_diagnostics
 
     question = Question.prepare(settings, inputs, method_of(settings).public_sizes)
     with open_data(inputs, question) as data:
         job, absent = _countable(question, data)
         conditions = {name: flag for name, flag in job.needs.items() if flag in ("--outcome", "--where", "--by")}
-        jobs: list[Job] = [job, ProfileJob(conditions, settings.na_value)]
+        expectation = Expectation(question, job)
+        jobs: list[Job] = [job, ProfileJob(conditions, settings.na_value), *expectation.jobs]
         unused_weights = weight_jobs(question, job, data)
         if len(data.files) == 1:
-            tally, profile, *weighed = run_jobs([*jobs, *unused_weights], data, settings.scheduler, progress)
+            results = run_jobs([*jobs, *unused_weights], data, settings.scheduler, progress)
+            weighed = results[len(jobs) :]
         else:  # a later file may lack the column, so only the first rows are looked at, as in a release
-            tally, profile = run_jobs(jobs, data, settings.scheduler, progress)
+            results = run_jobs(jobs, data, settings.scheduler, progress)
             weighed = list(filter(None, map(data.glance, unused_weights)))
+    tally, profile, *as_released = results[: len(jobs)]
     assert isinstance(tally, Tally)
     assert isinstance(profile, Profile)
 
@@ -94,6 +103,7 @@ def inspect_data(settings: Settings, inputs: Inputs, progress: Progress | None =
     diagnostics += counted.diagnostics + diagnose(Severity.WARNING, warnings)
     if sound:
         diagnostics += release_diagnostics(question, counted)
+        diagnostics += expectation.add_to(figures, counted, as_released, data)
     return _reporting(replace(found, **figures), diagnostics, settings.strict)
 
 

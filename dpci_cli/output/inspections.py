@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from dpci_cli.output.advice import advice_blocks
 from dpci_cli.output.estimates import LEVELS, OVERALL, STRATUM, EstimateRow, EstimateTable
 from dpci_cli.output.style import PLAIN, decimal_places
 from dpci_cli.output.text import Grid, Report, fixed
@@ -18,7 +19,7 @@ _NOT_IN_JSON = ("notes", "read")
 def inspection_report(found: dict[str, Any]) -> Report:
     """`found` has the fields of an Inspection."""
     table = EstimateTable.of(found, LISTED if found["covers"] == LISTED else OVERALL)
-    records = [_record(row, table, found["covers"] or EVERYONE) for row in table.rows]
+    records = [_record(row, table, found["covers"] or EVERYONE, found["rho"] is not None) for row in table.rows]
     return Report(_document(found), records, _blocks(found, table))
 
 
@@ -31,7 +32,7 @@ def _document(found: dict[str, Any]) -> dict[str, Any]:
     return document
 
 
-def _record(row: EstimateRow, table: EstimateTable, covers: str) -> dict[str, object]:
+def _record(row: EstimateRow, table: EstimateTable, covers: str, has_widths: bool) -> dict[str, object]:
     record = {"confidential": True, "level": row.level, "by": "/".join(row.key), "group": row.part_name}
     for name in (*NUMBERS, *_SIZES):
         record[name] = row.fields.get(name)
@@ -40,6 +41,9 @@ def _record(row: EstimateRow, table: EstimateTable, covers: str) -> dict[str, ob
         record[name] = row.fields.get(name)
     if table.item_field:
         record[table.item_field] = row.fields.get(table.item_field)
+    if has_widths:
+        record["expected_width"] = row.fields.get("expected_width")
+        record["likely_flags"] = " ".join(row.fields.get("likely_flags") or ())
     return record
 
 
@@ -54,6 +58,8 @@ def _blocks(found: dict[str, Any], table: EstimateTable) -> list[str | Grid]:
         blocks.append(_strata_grid(strata[:MOST_STRATA], places))
     if len(strata) > MOST_STRATA:
         blocks.append(f"These are the first {MOST_STRATA} of {len(strata):,} strata; --format csv lists all.")
+    if found["rho"] is not None:
+        blocks += _expected(found, table, places)
     if found["trimming"]:
         blocks += _trimming(found["trimming"], places)
         blocks += _biases(found["trimming"], places)
@@ -84,6 +90,20 @@ def _estimates_grid(table: EstimateTable, places: int) -> Grid:
         if weighted:
             line += [fixed(row.fields.get("design_effect"), 2), fixed(row.fields.get("df"), 0)]
     return Grid(headers, lines, text_columns)
+
+
+def _expected(found: dict[str, Any], table: EstimateTable, places: int) -> list[str | Grid]:
+    rows = [row for row in table.rows if row.fields.get("expected_width") is not None]
+    lines = []
+    for label, row in zip(table._replace(rows=rows).row_labels(), rows, strict=True):
+        lower, upper, expected = (row.fields.get(name) for name in ("lower", "upper", "expected_width"))
+        plain = None if lower is None or upper is None else upper - lower
+        lines.append([label, fixed(plain, places), fixed(expected, places), ", ".join(row.fields["likely_flags"])])
+    return [
+        f"A release at rho = {found['rho']:.4g} would have these widths, on average:",
+        Grid(["", "no noise", "expected width", "likely flags"], lines, frozenset({0, 3})),
+        *advice_blocks(found["advice"], len(rows), places),
+    ]
 
 
 def _strata_grid(strata: Sequence[EstimateRow], places: int) -> Grid:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from dpci_cli.output.advice import advice_blocks
 from dpci_cli.output.fields import grid_of
 from dpci_cli.output.style import places_for_widths
 from dpci_cli.output.text import Grid, Report, fixed, percent
@@ -21,7 +22,7 @@ _SUMMARY = {
     "meets": ("met", ">"),
     "risky": ("rows at risk", ">"),
     "least_rho": ("least rho", "g"),
-    "weight": ("weight", "g"),
+    "share": ("share", "g"),
 }
 _PLANNED = {
     "method": ("method", ""),
@@ -77,16 +78,21 @@ def _blocks(plan: dict[str, Any]) -> list[str | Grid]:
         return [f"{title} No forecast. {plan['reason']}"]
     budget = f"at rho = {plan['rho']:.4g}" if plan["rho"] else "without noise"
     method = f"{plan['method']} ({plan['variance']})" if plan["variance"] else plan["method"]
+    places = _places(plan["rows"], recorded_statistic(plan["statistic"]).units)
     return [
         f"{title} Expected {percent(plan['confidence'])} intervals {budget}, "
         f"from {plan['sample']:,} rows under {method}.",
-        _forecast_grid(plan["rows"], recorded_statistic(plan["statistic"]).units),
+        _forecast_grid(plan["rows"], places),
         *remarks(plan),
+        *advice_blocks(plan["advice"], len(plan["rows"]), places),
     ]
 
 
-def _forecast_grid(rows: Sequence[dict[str, Any]], units: Units) -> Grid:
-    places = _SHARE_PLACES if units.is_share else places_for_widths((row["nonprivate_width"] for row in rows), units)
+def _places(rows: Sequence[dict[str, Any]], units: Units) -> int:
+    return _SHARE_PLACES if units.is_share else places_for_widths((row["nonprivate_width"] for row in rows), units)
+
+
+def _forecast_grid(rows: Sequence[dict[str, Any]], places: int) -> Grid:
     headers = ["", "assumed", "margin", "width", "no noise", "flag risk"]
     text_columns = frozenset({0, len(headers)})
     flagged = any(row["flags"] for row in rows)
@@ -114,7 +120,7 @@ def _of_batch(plan: dict[str, Any]) -> Report:
 def _summary(release: dict[str, Any], batch: dict[str, Any]) -> dict[str, Any]:
     """One release's line in the table that sums up a batch."""
     line = {**release, "now": None, "meets": None, "risky": None}
-    line["weight"] = (batch["weights"] or {}).get(release["name"])
+    line["share"] = (batch["weights"] or {}).get(release["name"])
     if batch["rho"]:
         line["now"] = release["rho"]
         if release["met"] is not None:
@@ -128,12 +134,12 @@ def _summary(release: dict[str, Any], batch: dict[str, Any]) -> dict[str, Any]:
 def _advice(plan: dict[str, Any]) -> str:
     margins = [each["margin"] for each in plan["releases"]]
     if not plan["least_rho"] and any(margins):
-        return "No rho and weights can be given until every release has a forecast, and a margin that it can meet."
+        return "No rho and shares can be given until every release has a forecast, and a margin that it can meet."
     if not plan["least_rho"]:
-        return "To find the least rho and the weights, give each [[release]] a `margin`."
+        return "To find the least rho and the shares, give each [[release]] a `margin`."
     advice = (
         f"For the least budget, set rho = {plan['least_rho']:.12g} at the top of the file, and give each release the "
-        "weight shown."
+        "share shown."
     )
     if not all(margins):
         fate = "keeps its rho" if plan["rho"] else "gets the least rho that avoids flags"

@@ -46,7 +46,7 @@ class Asked(ABC):
         keys = tuple(filter(None, map(table.find, question.settings.stratum))) or key_columns(table)
         composition = Composition(question, domains_of(question, table, keys), assumed)
         mock = self.mock(composition)
-        trials = Trials(self.mechanism, mock.design, mock.sums, composition.domains, composition.categories)
+        trials = Trials(self.mechanism, mock.design, [mock.sums], composition.domains, composition.categories)
         return Forecaster(trials, mock, composition.said)
 
 

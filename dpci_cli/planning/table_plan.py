@@ -6,11 +6,12 @@ from fractions import Fraction
 
 from dpci_cli.conditions.syntax import spell
 from dpci_cli.errors import InputError
+from dpci_cli.planning.advice import Advice, Change, advise, risk_in_words, too_wide
 from dpci_cli.planning.asked import Asked
 from dpci_cli.planning.assumptions import Assumptions
 from dpci_cli.planning.forecast import RISK, Forecaster, Row
 from dpci_cli.planning.trials import NO_NOISE
-from dpci_cli.privacy.budget import weakness
+from dpci_cli.privacy.budget import WEAK_ABOVE, weakness
 from dpci_cli.release.question_words import in_one_condition
 
 
@@ -35,6 +36,7 @@ class TablePlan:
     assumptions: tuple[str, ...] = ()
     rows: tuple[Row, ...] = ()
     notes: tuple[str, ...] = ()
+    advice: Advice | None = None  # where some rows would be too wide
     reason: str | None = None  # why there are no rows
 
 
@@ -74,7 +76,26 @@ def plan_table(asked: Asked, assumed: Assumptions, rho: Fraction | None) -> Tabl
     notes = [*_on_margin(plan, forecaster), *_on_flags(plan, forecaster)]
     if shown and not (rho or margin):
         notes.insert(0, "No --rho or --margin was given, so this is the least rho that avoids flags.")
-    return replace(plan, notes=tuple(notes))
+    if risk := risk_in_words(max(rho or 0, least or 0, shown or 0), asked.mechanism.method.neighbours):
+        notes.append(risk)
+    return replace(plan, notes=tuple(notes), advice=_advice(forecaster, rho, shown, margin))
+
+
+def _advice(
+    forecaster: Forecaster, stated: Fraction | None, shown: Fraction | None, margin: float | None
+) -> Advice | None:
+    """At the stated rho. Where the plan had to choose one that protects little, at the largest that protects well."""
+    if not stated and shown and not weakness(shown):
+        return None
+    rho, trials = stated or Fraction(WEAK_ABOVE), forecaster.trials
+    rows = ~forecaster.meets(rho, margin) if margin else too_wide(trials, rho)
+    if not rows.any():
+        return None
+    changes = []
+    if trials.design.facts.max_weight:
+        # Noise is proportional to the bound, and to one over the root of rho.
+        changes.append(Change("Half the bound (--max-weight-by or --trim-weights)", trials.outlook(4 * rho)))
+    return advise(trials, rho, rows, changes)
 
 
 def describe(asked: Asked) -> str:
@@ -105,11 +126,7 @@ def _on_margin(plan: TablePlan, forecaster: Forecaster) -> Iterator[str]:
             "it takes a larger sample, larger groups or a wider margin."
         )
         return
-    words = weakness(plan.least_rho)
-    yield (
-        f"The least rho at which every row meets a margin of {plan.margin:g} is {plan.least_rho:g}"
-        f"{f', which gives {words}' if words else ''}."
-    )
+    yield f"The least rho at which every row meets a margin of {plan.margin:g} is {plan.least_rho:g}."
 
 
 def _on_flags(plan: TablePlan, forecaster: Forecaster) -> Iterator[str]:
@@ -117,9 +134,11 @@ def _on_flags(plan: TablePlan, forecaster: Forecaster) -> Iterator[str]:
         (row, hopeless) for row, hopeless in zip(plan.rows, forecaster.hopeless, strict=True) if row.flagged > RISK
     ]
     if noisy := [row for row, hopeless in risky if not hopeless]:
-        yield (
-            f"At this rho, noise may leave {len(noisy):,} of {len(plan.rows):,} rows flagged as unfit to publish: "
-            f"{some(noisy)}. It takes rho = {plan.publishable_rho:g} to clear them."
-        )
+        note = f"At this rho, noise may leave {len(noisy):,} of {len(plan.rows):,} rows flagged as unfit to publish: "
+        note += f"{some(noisy)}."
+        if plan.publishable_rho:
+            note += f" It takes rho = {plan.publishable_rho:g} to clear them"
+            note += f", which gives {words}." if (words := weakness(plan.publishable_rho)) else "."
+        yield note
     if small := [row for row, hopeless in risky if hopeless]:
         yield f"At any rho, the sample is too small to keep these clear of flags: {some(small)}."

@@ -1,14 +1,15 @@
 """A release's own method, run on many draws of sums with seeded noise. No release can reach this."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from dpci_cli.arrays import Floats
-from dpci_cli.inference.intervals import Intervals
+from dpci_cli.inference.intervals import Estimates, Intervals
 from dpci_cli.inference.reliability import FLAGS
 from dpci_cli.planning.seeded_noise import SeededNoise
 from dpci_cli.privacy.design import Design
@@ -19,6 +20,9 @@ from dpci_cli.survey.domains import LISTED, Domains
 
 NO_NOISE = Fraction(10**6)
 LIKELY = 0.5
+_MOST_RELEASES, _FEWEST_RELEASES = 400, 20  # of one sample's sums; a larger table gets fewer
+_SUMS_IN_ALL, _SUMS_AT_ONCE = 4_000_000, 500_000
+_CELL_COST = 30  # the limits of a cell cost about as much as so many sums
 _FIGURES = ("estimate", "se", "lower", "upper")
 
 
@@ -30,6 +34,7 @@ class Place(NamedTuple):
     category: str | None
     label: str  # the key and the category, for a reader
     column: int | None  # among the method's intervals; None for a group that the design shows to be empty
+    item: int = 0  # the place of its category
 
 
 class Outlook(NamedTuple):
@@ -48,12 +53,17 @@ class Trials:
     """One table's releases at any rho. The same draws of sums and of noise serve every rho."""
 
     def __init__(
-        self, mechanism: Mechanism, design: Design, sums: Sums, domains: Domains, categories: Sequence[str]
+        self, mechanism: Mechanism, design: Design, draws: Sequence[Sums], domains: Domains, categories: Sequence[str]
     ) -> None:
-        self.mechanism, self.design, self.sums, self.domains = mechanism, design, sums, domains
+        """Each of `draws` holds as many repetitions as are worked on at once."""
+        self.mechanism, self.design, self.draws = mechanism, design, draws
+        self.domains, self.categories = domains, categories
         self.places = list(_places(domains, categories, mechanism.options.per_stratum))
         self.has_people = np.array([place.column is not None for place in self.places])
         self._outlooks: dict[Fraction, Outlook] = {}
+
+    def under(self, design: Design) -> "Trials":
+        return Trials(self.mechanism, design, self.draws, self.domains, self.categories)
 
     def outlook(self, rho: Fraction) -> Outlook:
         if rho not in self._outlooks:
@@ -70,14 +80,14 @@ class Trials:
     def intervals(self, rho: Fraction) -> tuple[Intervals, Intervals]:
         """Arrays of (draws, rows): as they are shown, and as their flags are judged."""
         method, options = self.mechanism.method, replace(self.mechanism.options, rho=rho)
-        answers = method.measure(self.sums, self.design, options, SeededNoise(np.random.default_rng(1)))
+        noise = SeededNoise(np.random.default_rng(1))
+        answers = [method.measure(sums, self.design, options, noise) for sums in self.draws]
 
         def at(confidence: float) -> Intervals:
-            found = method.estimates_at(confidence, answers, self.design, options)
-            parts = [*found.each, *filter(None, [found.strata])]
+            found = [method.estimates_at(confidence, each, self.design, options) for each in answers]
             nobody, figures = options.statistic.of_nobody(), []
             for name in _FIGURES:
-                columns = np.hstack([getattr(part, name) for part in parts])
+                columns = np.block([[getattr(part, name) for part in _in_order(each)] for each in found])
                 figures.append(self.in_rows(columns, getattr(nobody, name).item()))
             return Intervals(*figures)
 
@@ -87,6 +97,22 @@ class Trials:
     def in_rows(self, columns: Floats, for_nobody: float) -> Floats:
         """From the method's columns, on the last axis, to the rows of the release."""
         return np.where(self.has_people, columns[..., [place.column or 0 for place in self.places]], for_nobody)
+
+
+def repeated(sums: Sums, columns: int) -> list[Sums]:
+    """The sums of one sample, as the draws of many releases from it. The table has so many `columns`."""
+    arrays = {each.name: getattr(sums, each.name) for each in fields(sums)}
+    arrays = {name: values for name, values in arrays.items() if isinstance(values, np.ndarray)}
+    size = sum(values.size for values in arrays.values()) + _CELL_COST * columns
+    releases = int(np.clip(_SUMS_IN_ALL // size, _FEWEST_RELEASES, _MOST_RELEASES))
+    at_once = int(np.clip(_SUMS_AT_ONCE // size, 1, releases))
+    many = {name: np.broadcast_to(values, (at_once, *values.shape[1:])) for name, values in arrays.items()}
+    return [replace(sums, **many)] * math.ceil(releases / at_once)
+
+
+def _in_order(estimates: Estimates) -> list[Intervals]:
+    """As a Place counts their columns."""
+    return [*estimates.each, *filter(None, [estimates.strata])]
 
 
 def _places(domains: Domains, categories: Sequence[str], per_stratum: bool) -> Iterator[Place]:
@@ -107,4 +133,4 @@ def _places(domains: Domains, categories: Sequence[str], per_stratum: bool) -> I
             yield Place(level, key, None, label, column)
         for index, category in enumerate(categories):
             own = None if column is None else index * columns + column
-            yield Place(level, key, category, f"{label}: {category}", own)
+            yield Place(level, key, category, f"{label}: {category}", own, index)
