@@ -37,6 +37,7 @@ _WITHOUT_FLAG = {
 _BY_NAME = {
     "strata": "File | Frame",
     "outcome": "str",
+    "max_weight": "Number | NumbersByValue",
     "population": "Number",
     "deff": "Numbers",
     "waves": "int | str",
@@ -55,7 +56,7 @@ _HEADER = '''"""The keywords of the Python functions. `make keywords` writes thi
 # fmt: off
 from typing import Annotated, Literal, TypedDict
 
-from dpci_cli.api.kinds import File, Frame, Labels, Lists, Number, Numbers, Texts, Values
+from dpci_cli.api.kinds import File, Frame, Labels, Lists, Number, Numbers, NumbersByValue, Texts, Values
 '''
 
 

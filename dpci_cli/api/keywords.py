@@ -4,7 +4,7 @@
 # fmt: off
 from typing import Annotated, Literal, TypedDict
 
-from dpci_cli.api.kinds import File, Frame, Labels, Lists, Number, Numbers, Texts, Values
+from dpci_cli.api.kinds import File, Frame, Labels, Lists, Number, Numbers, NumbersByValue, Texts, Values
 
 
 class _PrivacyAndMethod(TypedDict, total=False):
@@ -29,7 +29,8 @@ class _Design(TypedDict, total=False):
 
 class _UnequalWeights(TypedDict, total=False):
     weight_scale: Annotated[Number | None, "Multiply the weights and replicates by S: 0.01 for two implied decimals."]
-    max_weight: Annotated[Number | None, "The public bound on a weight. This or any flag below selects method=\"weighted\"."]
+    max_weight: Annotated[Number | NumbersByValue | None, "The public bound on a weight; with max_weight_by=, a list A=W,B=W,..."]
+    max_weight_by: Annotated[str | None, "Give each value of this column its own bound, for less noise in its group."]
     trim_weights: Annotated[bool | None, "Cap larger weights at the bound, in place of refusing them."]
     cluster: Annotated[Texts | None, "The primary sampling unit, nested in stratum=."]
     clusters: Annotated[int | str | None, "The public number of clusters. With strata, it is the table's column `clusters`."]
@@ -184,7 +185,7 @@ class SimulateOptions(_Question, _Output, total=False):
     weight_column: Annotated[str | None, "The sampling weight. If it varies within strata, add method=\"weighted\"."]
     cluster: Annotated[Texts | None, "The primary sampling unit, nested in stratum=."]
     clusters: Annotated[int | str | None, "The public number of clusters. With strata, it is the table's column `clusters`."]
-    max_weight: Annotated[Number | None, "The public bound on a weight. This or any flag below selects method=\"weighted\"."]
+    max_weight: Annotated[Number | NumbersByValue | None, "The public bound on a weight; with max_weight_by=, a list A=W,B=W,..."]
     trim_weights: Annotated[bool | None, "Cap larger weights at the bound, in place of refusing them."]
     design_effect: Annotated[Number | None, "A published design effect, in place of clusters or replicates."]
     df: Annotated[int | str | None, "Degrees of freedom. Default: clusters less strata, or replicates less one."]

@@ -18,6 +18,7 @@ File = str | os.PathLike[str]
 Files = File | Sequence[File]
 Number = float | str | Fraction | Decimal  # as text it may be a fraction, such as "1/152"
 Numbers = Number | Iterable[Number]
+NumbersByValue = Mapping[Any, Number]  # for each value of a column
 Texts = str | Iterable[str]
 Values = str | float | Iterable[str | float]
 # One list, a list for each way of a table, or lists by the name of their column.

@@ -29,7 +29,8 @@ class Result(Shown, result.Result):
                 facts.append(f"{len(parts):,} {name}")
         facts.append(f"rho {self.rho:.4g}")
         if self.trim_weights:
-            facts.append(f"weights trimmed at {self.max_weight:.12g}")
+            differ = getattr(self, "max_weights", None) or getattr(self, "stratum_max_weights", None)
+            facts.append(f"weights trimmed at {'up to ' if differ else ''}{self.max_weight:.12g}")
         return ", ".join([*facts, *self.flags])
 
     def _view(self) -> View:

@@ -78,6 +78,14 @@ class Bands(Matcher):
                 return self.texts[first_place], self.texts[second_place]
         return None
 
+    def holding(self, text: str) -> int | None:
+        """The entry that holds all of this number or band, if one does."""
+        if (inner := read_band(text) or _single_number(text)) is None:
+            return None
+        # Where two bands meet, the later one takes the number.
+        holders = [place for band, place in self._ordered if band.start <= inner.start and inner.reach <= band.reach]
+        return holders[-1] if holders else None
+
     def places(self, numbers: Array) -> Array:
         """Each finite number's place in the list, or one past the end if it is in no band."""
         unlisted, kind = len(self.texts), numbers.dtype.type

@@ -90,8 +90,9 @@ def weighted_draft(settings: Settings, data: Dataset, public_sizes: bool, progre
     tally, keys = _scan(settings, data, job, progress)
     assert tally.weights is not None
     weights, kinds = tally.weights, odd_kinds(tally)
+    above = np.unique(weights.bounded.above.entries()[1])
     # Whether a row needs a weight depends on the question, which is not known yet.
-    if problems := [*column_problems(weights, kinds - {NO_WEIGHT}), *above_bound(tally)]:
+    if problems := [*column_problems(weights, kinds - {NO_WEIGHT}), *above_bound(weights, above)]:
         raise InputError("\n".join(problems))
     table, codes = found_table(keys, tally.cells.sum(axis=(1, 2)), False)
     reminders = []
@@ -100,7 +101,7 @@ def weighted_draft(settings: Settings, data: Dataset, public_sizes: bool, progre
         settings = replace(settings, max_weight=bound)
         reminders.append(reminder)
 
-    summary, lines = f"weights up to {settings.max_weight:.12g}", []
+    summary, lines = f"weights up to {settings.largest_weight:.12g}", []
     if weighting.replicates:
         summary += f"; {len(weighting.replicates)} replicates"
     if settings.cluster:
@@ -130,7 +131,7 @@ def weighted_draft(settings: Settings, data: Dataset, public_sizes: bool, progre
     values = {"method": "weighted"} | {name: getattr(settings, name) for name in names}
     comment = "The design. Releases treat all of it as public knowledge."
     rows, total, _ = weights.by_size.entries()[2].sum(axis=0)
-    ratio = max(1, (settings.max_weight or 0) * rows / total) if total else None
+    ratio = max(1, (settings.largest_weight or 0) * rows / total) if total else None
     return Drafted(values, comment, lines, summary, reminders, int(rows), ratio)
 
 

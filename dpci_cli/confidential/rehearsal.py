@@ -24,7 +24,7 @@ def release_diagnostics(question: Question, counted: Counted) -> list[Diagnostic
     settings = question.settings
     try:
         mechanism = Mechanism.of(settings, None if settings.rho or settings.epsilon else _NEXT_TO_NO_NOISE)
-        if not question.sampling.awaits_bound(settings):
+        if not question.sampling.awaits_bound(settings, question.table):
             mechanism.check(question)
     except InputError as error:
         return [Diagnostic(f"A release would be refused. {error}", Severity.WARNING)]

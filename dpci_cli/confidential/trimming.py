@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dpci_cli.arrays import Floats, finite
+from dpci_cli.arrays import Floats, Ints, finite
 from dpci_cli.counting.count import Counted
 from dpci_cli.counting.weighted_sums import TalliedWeights
 from dpci_cli.designs.weighted import WeightedDesign
@@ -45,10 +45,20 @@ class Capped(NamedTuple):
         rows, weights, squares = sums.T.copy()
         weights[above], squares[above] = rows[above] * bound, rows[above] * bound**2
         rows, trimmed, weights, squares = (
-            weighted.domains.shape.pooled(weighted.table(cells, values)[0, :, 0])
-            for values in (rows, rows * above, weights, squares)
+            _in_columns(weighted, cells, values) for values in (rows, rows * above, weights, squares)
         )
         return cls(bound, int(rows[:, 0].sum()), int(trimmed[:, 0].sum()), weights, squares)
+
+    @classmethod
+    def as_declared(cls, weighted: TalliedWeights) -> "Capped":
+        """Under the declared bounds, which may differ between rows."""
+        declared = weighted.weights.bounded.declared
+        under_largest = cls.at(weighted, declared.largest)
+        if not declared.differ:
+            return under_largest
+        cells, _, sums = weighted.weights.as_declared.entries()
+        trimmed, weights, squares = (_in_columns(weighted, cells, values) for values in sums.T)
+        return under_largest._replace(trimmed=int(trimmed[:, 0].sum()), weights=weights, squares=squares)
 
     def estimates(self, statistic: Statistic) -> Floats:
         with np.errstate(invalid="ignore"):
@@ -60,6 +70,10 @@ class Capped(NamedTuple):
         return float(np.sqrt(self.squares[:, 0] @ [(1 - centre) ** 2, centre**2]))
 
 
+def _in_columns(weighted: TalliedWeights, cells: Ints, values: Floats) -> Floats:
+    return weighted.domains.shape.pooled(weighted.table(cells, values)[0, :, 0])
+
+
 def trimming(counted: Counted, se: float | None, settings: Settings) -> list[dict[str, Any]] | None:
     """For a few bounds: the rows above each, every estimate's bias, and the expected width overall at each rho."""
     weighted, statistic = counted.weighted, statistic_of(settings)
@@ -67,7 +81,7 @@ def trimming(counted: Counted, se: float | None, settings: Settings) -> list[dic
     untrimmed = Capped.at(weighted, np.inf)
     if not untrimmed.weights.any():
         return None
-    shown = Capped.at(weighted, settings.max_weight) if settings.trim_weights and settings.max_weight else untrimmed
+    shown = Capped.as_declared(weighted) if settings.trim_weights else untrimmed
     given = settings.rho or settings.epsilon
     rhos = [resolve_rho(settings.rho, settings.epsilon, settings.delta)] if given else USUAL_RHOS
 
@@ -96,7 +110,7 @@ def _bounds(weighted: TalliedWeights) -> list[float]:
     rows = np.bincount(bins[in_table], sums[in_table, 0])
     above = rows.sum() - rows.cumsum()
     places = {int(np.argmax(above <= share * rows.sum())) for share in SHARES_TRIMMED}
-    places.add(int(bins.max()))  # a bound must also hold for the rows that this question leaves out
+    places.add(int(bins[in_table].max()))
     chosen = {float(bounds[place]) for place in places if 0 < place < len(bounds)}
     if weighting.trim and weighting.bound:
         chosen.add(weighting.bound)

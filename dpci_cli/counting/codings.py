@@ -122,6 +122,8 @@ def _uses(job: TallyJob, on_strata: Sequence[Condition]) -> Iterator[_Use]:
         listed += map(Listed, job.keys.names, job.keys.matchers)
     else:
         yield from (_Use(name, Column.cells, shows_labels=True) for name in job.keys.names)
+    if job.weighting and (classes := job.weighting.classes):
+        listed.append(Listed(classes.column, classes.matcher))
     for each in listed:
         unlisted = len(each.matcher.texts)
         places = partial(_places, evaluator, each.matcher, each.column)

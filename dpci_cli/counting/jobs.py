@@ -81,7 +81,7 @@ def tally_job(question: Question, data: Dataset, unrounded: bool = False) -> Tal
     for column, _ in map(scoped_code, settings.na_value):
         if column and not (data.has(column) or (table and table.find(column))):
             raise InputError(no_such_column(column, data.columns, data.first.name, "--na-value"))
-    weighting = question.sampling.weighting(settings, table, data.columns)
+    weighting = question.weighting(data.columns)
     if weighting and not table and not names:
         table = StrataTable("the data", {}, np.ones(1))
     keys = ListedKeys(table, names) if table else FoundKeys(tuple(names), question.size_column)

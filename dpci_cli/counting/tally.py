@@ -103,6 +103,7 @@ class TallyJob:
             "--population-column or --weight-column": self._size_columns,
             "--counts": COUNT_COLUMNS if self.aggregated else [],
             "--weight-column": [weighting.column] if weighting else [],
+            "--max-weight-by": [weighting.classes.column] if weighting and weighting.classes else [],
             "--cluster": [weighting.cluster] if weighting and weighting.cluster else [],
             "--replicates": weighting.replicates if weighting else [],
         }
@@ -168,11 +169,13 @@ class Tally:
         if job.aggregated:
             self._add_summaries(batch, stratum.rows())
         else:
-            cell = stratum.paired(self._slots(batch), job.slots) if job.slots > 1 else stratum
+            slot = self._slots(batch) if job.slots > 1 else None
+            cell = stratum.paired(slot, job.slots) if slot else stratum
             cell = cell.paired(self._states(batch, rows), job.states)
             cell.count_into(self.cells.reshape(-1))
             if self.weights:
-                self._set_aside(self.weights.add(batch, cell, self.evaluator))
+                bounds = self.weights.bounded.of_rows(batch, self.evaluator, stratum, slot)
+                self._set_aside(self.weights.add(batch, cell, self.evaluator, bounds))
         if self.cells[0].sum() > unlisted_before and len(self.unlisted) < 10:
             for row in np.flatnonzero(stratum.rows() == 0)[:100].tolist():
                 columns = [batch[name].with_array(batch[name].array.slice(row, 1)) for name in self.keys.names]

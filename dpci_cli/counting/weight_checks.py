@@ -5,10 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dpci_cli.arrays import Bools
+from dpci_cli.arrays import Bools, Ints
 from dpci_cli.counting import weights as odd
 from dpci_cli.counting.cluster_labels import NO_LABEL
 from dpci_cli.counting.found_clusters import HOUSEHOLD_ROWS, LEAST_ROUNDING
+from dpci_cli.counting.row_bounds import BoundTally
 from dpci_cli.counting.tally import Tally
 from dpci_cli.counting.weighted_sums import TalliedWeights
 from dpci_cli.counting.weights import WeightTally
@@ -22,6 +23,7 @@ _ROWS_THAT_SHOW = 10  # fewer are hidden by the noise at any usual rho
 # The replicates' spread, over what their scale implies. Calibration raises it, and a finite population lowers it.
 _LEAST_SPREAD, _MOST_SPREAD = 0.7, 1.8
 _LEAST_SPREAD_OF_LOOKALIKES = 0.9  # a standard error 5% too small
+_MOST_NAMED = 10  # values in one message
 _MOST_CUT = 0.02  # of the replicates' spread
 
 
@@ -70,12 +72,33 @@ def column_problems(weights: WeightTally, kinds: set[int]) -> Iterator[str]:
         yield (f"Some rows have a weight, but no cluster under '{weighting.cluster}'. Fill it in, or check --cluster.")
 
 
-def above_bound(tally: Tally) -> Iterator[str]:
-    if tally.weights and tally.weights.exceeds_bound and not tally.weights.weighting.trim:
+def above_bound(weights: WeightTally, classes: Ints) -> Iterator[str]:
+    """`classes` are those of the rows that are above their bounds."""
+    weighting, declared = weights.weighting, weights.bounded.declared
+    if weighting.trim or not len(classes):
+        return
+    bound = f"--max-weight {declared.largest:.12g}"
+    if declared.of_stratum is not None:
+        bound = "the bound of their stratum or class" if declared.classes else "the bound of their stratum"
+    elif declared.classes:
+        names = [*(f"'{text}'" for text in declared.classes.matcher.texts), "an unlisted value", "a missing value"]
+        listed = ", ".join(names[place] for place in classes[:_MOST_NAMED])
+        bound = f"the --max-weight of their '{declared.classes.column}' ({listed})"
+    yield (
+        f"Some weights in '{weighting.column}' are above {bound}. Raise it, or cap them with --trim-weights; "
+        "`dpci inspect` shows what each costs."
+    )
+
+
+def class_slips(bounded: BoundTally) -> Iterator[str]:
+    """A mistyped value leaves its rows under the largest bound, which wastes the budget."""
+    classes = bounded.declared.classes
+    if classes is None or not bounded.class_rows[classes.unlisted]:
+        return
+    if unused := [text for text, rows in zip(classes.matcher.texts, bounded.class_rows, strict=False) if not rows]:
         yield (
-            f"Some weights in '{tally.weights.weighting.column}' are above --max-weight "
-            f"{tally.weights.weighting.bound:.12g}. Raise it, or cap them with --trim-weights; "
-            "`dpci inspect` shows what each costs."
+            f"No row of '{classes.column}' is {' or '.join(map(repr, unused[:_MOST_NAMED]))}, and some have a value "
+            "that --max-weight does not list, which takes the largest bound. Check the spelling."
         )
 
 
@@ -93,7 +116,7 @@ def weight_problems(weighted: TalliedWeights) -> Iterator[str]:
 
 def privacy_problems(weighted: TalliedWeights) -> Iterator[str]:
     """What stops a release, though `inspect` can still answer."""
-    yield from above_bound(weighted.tally)
+    yield from above_bound(weighted.weights, weighted.classes_above_bound)
     if _repeats_the_count(weighted) and weighted.clusters.are_households:
         yield _copied_count(weighted)
 
@@ -131,6 +154,7 @@ def weight_slips(weighted: TalliedWeights) -> Iterator[str]:
             "as small as households. If they were counted in the data, a release would tell whether a person who "
             "lives alone took part. Round them up."
         )
+    yield from class_slips(weighted.weights.bounded)
     yield from replicate_slips(weighted.weights)
 
 
@@ -221,7 +245,7 @@ def share_slips(weighted: TalliedWeights, design: WeightedDesign) -> Iterator[st
 
 
 def weight_warnings(weighted: TalliedWeights) -> Iterator[str]:
-    if weighted.weighting.trim and weighted.weights.exceeds_bound:
+    if weighted.weighting.trim and len(weighted.classes_above_bound):
         yield (
             "Some weights were capped at --max-weight. The interval does not allow for the bias that this may bring; "
             "`dpci inspect` shows it."

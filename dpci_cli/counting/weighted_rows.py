@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from dpci_cli.counting.row_bounds import RowBounds
 from dpci_cli.reading.column import Array, Coded
 
 
@@ -10,5 +11,6 @@ class WeightedRows(NamedTuple):
 
     cell: Coded
     given: Array  # the weights before any trimming, with 0 for one that is at fault
+    bounded: RowBounds
     clusters: Coded | None
     replicates: list[Array]

@@ -45,7 +45,15 @@ class TalliedWeights:
     def design(self, subpopulation: bool) -> WeightedDesign:
         kind, domains = self.kind, self.domains
         blocks = kind.blocks(domains.block_starts)
-        return WeightedDesign(self.weighting.bound or np.inf, kind, self.df, domains.shape, subpopulation, blocks)
+        bounds = self.weights.bounded.declared
+        of_cells = bounds.of_cells(domains.rows, domains.block_starts, domains.shape.cells)
+        return WeightedDesign(bounds.largest, kind, self.df, domains.shape, subpopulation, blocks, of_cells)
+
+    @property
+    def classes_above_bound(self) -> Ints:
+        """Each class with a row above its bound. A row that counts nowhere in the table need meet no bound."""
+        cells, classes, _ = self.weights.bounded.above.entries()
+        return np.unique(classes[self.place(cells)[1] >= 0])
 
     def sums(self) -> WeightSums:
         cells, _, values = self.weights.sums.entries()

@@ -8,11 +8,13 @@ import pyarrow as pa
 
 from dpci_cli.conditions.evaluate import Batch, Evaluator
 from dpci_cli.counting.cluster_labels import cluster_labels
+from dpci_cli.counting.row_bounds import BoundTally, RowBounds
 from dpci_cli.counting.sparse import SparseSums
 from dpci_cli.counting.weighted_rows import WeightedRows
 from dpci_cli.designs.replicates import Replicates
 from dpci_cli.privacy.grid import REPLICATE_GRID, on_grid, squared_on_grid
 from dpci_cli.reading.column import Array, Coded, Column, to_numpy
+from dpci_cli.survey.bounds import WeightBounds
 from dpci_cli.survey.weighting import Weighting, scaled
 
 # The labels of `odd_rows`. A row whose weight is missing, negative or unreadable also counts as one of weight zero.
@@ -43,17 +45,15 @@ class WeightTally:
         self.odd_rows = SparseSums(1, np.int64)
         self.bounds = np.union1d(ROUND_BOUNDS, [weighting.bound]) if weighting.bound else ROUND_BOUNDS
         self.by_size = SparseSums(3, np.float64)  # rows, weights and squares, by the least of `bounds` that holds them
+        self.as_declared = SparseSums(3, np.float64)  # rows above their own bounds, and weights and squares under them
+        self.bounded = BoundTally(weighting.bounds or WeightBounds(np.inf))
         self.lightest, self.heaviest = np.inf, 0.0  # before any trimming
         self.evidence: Counter[str] = Counter()  # on whether the weights are what they are declared to be
 
-    @property
-    def exceeds_bound(self) -> bool:
-        return self.weighting.bound is not None and self.heaviest > self.weighting.bound
-
-    def add(self, batch: Batch, cell: Coded, evaluator: Evaluator) -> Array:
+    def add(self, batch: Batch, cell: Coded, evaluator: Evaluator, bounded: RowBounds) -> Array:
         """Add a batch, and return the cells of its rows that have no weight."""
         weighting, evaluator = self.weighting, evaluator.without_codes()
-        as_read = self._read(batch[weighting.column], evaluator)
+        as_read = self._read(batch[weighting.column], evaluator, bounded.bounds)
         given, weightless = self._sound(as_read, cell)
         self.evidence["sum of weights"] += given.sum()
         self.evidence["rows with weight"] += len(given) - len(weightless)
@@ -62,12 +62,12 @@ class WeightTally:
             # A row whose weight is at fault has nothing to deviate from.
             replicates = [np.where(given == as_read, column, 0) for column in replicates]
         clusters = cluster_labels(batch[weighting.cluster]) if weighting.cluster else None
-        rows = WeightedRows(cell, given, clusters, replicates)
+        rows = WeightedRows(cell, given, bounded, clusters, replicates)
 
-        weights = given
-        if weighting.bound and self.exceeds_bound and (weighting.trim or not self.unrounded):
-            weights = np.minimum(given, weighting.bound)
-        self.sum_rows(rows, weights)
+        capped = self._capped(rows)
+        if self.unrounded and self.bounded.declared.differ:
+            self.as_declared.add_rows(cell, [given > capped, capped, capped**2])
+        self.sum_rows(rows, given if self.unrounded and not weighting.trim else capped)
         return weightless
 
     def sum_rows(self, rows: WeightedRows, weights: Array) -> None:
@@ -78,7 +78,7 @@ class WeightTally:
             self.by_size.add_rows(cell, [np.ones(len(given)), given, given**2], bins)
         steps = weights if self.unrounded else on_grid(weights, weighting.bound or 0)
         if rows.replicates:
-            self._add_replicates(rows.replicates, given, weights, steps, cell)
+            self._add_replicates(rows.replicates, given, weights, steps, cell, rows.bounded.bounds)
         elif rows.clusters:
             summed = [steps, np.ones(len(steps))] if self.counts_cluster_rows else [steps]
             self.sums.add_rows(cell, summed, rows.clusters)
@@ -87,14 +87,22 @@ class WeightTally:
         else:
             self.sums.add_rows(cell, [steps])
 
-    def _read(self, column: Column, evaluator: Evaluator) -> Array:
+    def _capped(self, rows: WeightedRows) -> Array:
+        """The weights, with none above its row's bound. Whether that may be done is for the checks to say."""
+        bounds = rows.bounded.bounds
+        if self.heaviest <= bounds.min() or not (is_above := rows.given > bounds).any():
+            return rows.given
+        self.bounded.note_above(is_above, rows.cell, rows.bounded)
+        return np.asarray(np.minimum(rows.given, bounds))
+
+    def _read(self, column: Column, evaluator: Evaluator, bound: Array) -> Array:
         """The weights in the units of the bound: NaN where missing, and infinite where not a number."""
-        bound, scale = self.weighting.bound, self.weighting.weight_scale
+        scale = self.weighting.weight_scale
         numbers = evaluator.numbers(self.weighting.column, column)
         weights = scaled(numbers.astype(np.float64, copy=False), scale)
-        if bound and (numbers.dtype == np.float32 or scale != 1):
+        if self.weighting.bounds and (numbers.dtype == np.float32 or scale != 1):
             # A weight that is written as the bound stays at the bound, whatever the last digit of its arithmetic.
-            as_written = numbers.dtype.type(min(bound / scale, _LARGEST_FLOAT32))
+            as_written = np.minimum(bound / scale, _LARGEST_FLOAT32).astype(numbers.dtype)
             weights = np.where(np.abs(numbers - as_written) <= 4 * np.spacing(bound / scale), bound, weights)
         return weights
 
@@ -118,7 +126,9 @@ class WeightTally:
         distinct, counts = np.unique(cells, return_counts=True)
         self.odd_rows.add(distinct, np.full(len(distinct), label), counts[:, None])
 
-    def _add_replicates(self, columns: list[Array], given: Array, weights: Array, steps: Array, cell: Coded) -> None:
+    def _add_replicates(
+        self, columns: list[Array], given: Array, weights: Array, steps: Array, cell: Coded, bounds: Array
+    ) -> None:
         kind = self.weighting.replication
         assert kind is not None
         flat = cell.rows()
@@ -141,23 +151,24 @@ class WeightTally:
             if weights is not given:  # a trimmed row's replicates shrink with it
                 trimmed = given[rows] > weights[rows]
                 deviations[:, trimmed] *= weights[rows][trimmed] / given[rows][trimmed]
-            self._note_lengths(self._finish(deviations, kind), weights[rows], kind)
+            own_bounds = bounds if len(bounds) == 1 else bounds[rows]
+            self._note_lengths(self._finish(deviations, kind, own_bounds), weights[rows], kind, own_bounds)
             sums[1:] += _by_cell(deviations, places[rows], len(cells))
         self.sums.add(cells, np.zeros(len(cells), np.int64), sums.T)
 
-    def _finish(self, deviations: Array, kind: Replicates) -> Array:
+    def _finish(self, deviations: Array, kind: Replicates, bounds: Array) -> Array:
         """Put a release's deviations on the grid, in place. Returns each row's sum of squares times the scale."""
         bound = self.weighting.bound
         if self.unrounded or bound is None:
             return np.asarray(kind.scale * np.einsum("ij,ij->j", deviations, deviations))
-        return kind.put_on_grid(deviations, bound) * (bound / REPLICATE_GRID) ** 2
+        return kind.put_on_grid(deviations, bound, bounds) * (bound / REPLICATE_GRID) ** 2
 
-    def _note_lengths(self, squares: Array, weights: Array, kind: Replicates) -> None:
+    def _note_lengths(self, squares: Array, weights: Array, kind: Replicates, bounds: Array) -> None:
         """Under the right scale, a row's squared length is about the square of its weight."""
         self.evidence["lengths"] += squares.sum()
         self.evidence["expected"] += (weights**2).sum()
         if self.weighting.bound:
-            longest = kind.longest / REPLICATE_GRID * self.weighting.bound
+            longest = kind.longest / REPLICATE_GRID * np.maximum(bounds, weights)
             self.evidence["cut"] += np.maximum(squares - longest**2, 0).sum()
 
     def _check_replicates(self, deviations: Array, weights: Array, cells: Array) -> None:
@@ -179,9 +190,10 @@ class WeightTally:
         self.evidence["from one"] += np.abs(drift + weights - self.weighting.weight_scale).sum()
 
     def update(self, other: "WeightTally", recode: Callable[[Array], Array]) -> None:
-        for name in ("sums", "odd_rows", "by_size"):
+        for name in ("sums", "odd_rows", "by_size", "as_declared"):
             cells, labels, sums = getattr(other, name).entries()
             getattr(self, name).add(recode(cells), labels, sums)
+        self.bounded.update(other.bounded, recode)
         self.lightest, self.heaviest = min(self.lightest, other.lightest), max(self.heaviest, other.heaviest)
         self.evidence.update(other.evidence)
 

@@ -8,7 +8,7 @@ from dpci_cli.output.styled import StyledRelease
 from dpci_cli.output.text import FLAG_MARK, percent
 from dpci_cli.privacy.budget import weakness
 from dpci_cli.release.result import Release
-from dpci_cli.release.trimming_notes import trimming_note
+from dpci_cli.release.trimming_notes import bound_note, trimming_note
 
 _VARIANCES = {
     "clusters": "comes from the clusters",
@@ -54,7 +54,7 @@ def design_note(release: Release) -> str:
     if release.trim_weights:
         return f"{note} {trimming_note(release)}"
     if release.max_weight:
-        return f"{note} The bound on a weight is {release.max_weight:,.12g}."
+        return f"{note} {bound_note(release)}"
     return note
 
 

@@ -91,14 +91,14 @@ def weighted(composition: Composition, population: float | None) -> Mock:
         raise NoSampleError("A weighted design declares no sample size.")
     kind, df = _variance(composition)
     mean = population / assumed.sample if population else None
-    if mean and settings.max_weight and not assumed.weight_ratio:
-        if (ratio := settings.max_weight / mean) < 1:
+    if mean and settings.largest_weight and not assumed.weight_ratio:
+        if (ratio := settings.largest_weight / mean) < 1:
             raise InputError("--population over --sample is above --max-weight. Check the three of them.")
     else:
         ratio = assumed.weight_ratio or USUAL_WEIGHT_RATIO
-    if not is_ratio and not (mean or settings.max_weight):
+    if not is_ratio and not (mean or settings.largest_weight):
         raise UnknownError("A total is in people, so its forecast needs --population N or --max-weight W.")
-    bound = mean * ratio if mean else settings.max_weight or ratio
+    bound = mean * ratio if mean else settings.largest_weight or ratio
     of_weights = ratio ** (1 / 3)  # a guess at Kish's factor: the part of the design effect that groups keep
     usual = of_weights if kind.groups_independent else max(USUAL_DEFF, of_weights)
     composition.said.append(f"The bound on a weight is {ratio:.3g} times the mean weight (--weight-ratio).")

@@ -10,6 +10,7 @@ from dpci_cli.conditions.evaluate import Batch, Evaluator
 from dpci_cli.counting import count as counting
 from dpci_cli.counting.cluster_labels import cluster_labels
 from dpci_cli.counting.jobs import open_data, tally_job
+from dpci_cli.counting.row_bounds import RowBounds
 from dpci_cli.counting.scan import Progress
 from dpci_cli.counting.sparse import is_new
 from dpci_cli.counting.tally import Tally, TallyJob
@@ -53,7 +54,7 @@ def read_frame(settings: Settings, inputs: Inputs, progress: Progress | None = N
         job = tally_job(question, data, unrounded=True)
         assert job.weighting is not None
         # The bound and the declared clusters belong to the samples, and not to the population.
-        weighting = replace(job.weighting, bound=None, variance=None if settings.cluster else job.weighting.variance)
+        weighting = replace(job.weighting, bounds=None, variance=None if settings.cluster else job.weighting.variance)
         tally = data.scan([replace(_Job(**vars(job)), weighting=replace(weighting, df=1))], progress)[0]
         counted = counting.settle(question, tally, data)
     counted.require_sound()
@@ -120,10 +121,10 @@ class _Kinds(WeightTally):
         none = np.zeros(0, np.int64)
         self.kinds: list[list[Array]] = [[none, none, np.zeros(0), none]]
 
-    def add(self, batch: Batch, cell: Coded, evaluator: Evaluator) -> Array:
+    def add(self, batch: Batch, cell: Coded, evaluator: Evaluator, bounded: RowBounds) -> Array:
         cells, name, cluster = cell.rows().astype(np.int64), self.weighting.column, self.weighting.cluster
         batch = {**batch, _EQUAL: Column.constant("1", len(cells))}
-        weightless = super().add(batch, cell, evaluator)
+        weightless = super().add(batch, cell, evaluator, bounded)
         labels = cluster_labels(batch[cluster]).rows() if cluster else np.zeros_like(cells)
         sizes = np.nan_to_num(evaluator.without_codes().numbers(name, batch[name]).astype(np.float64), posinf=0)
         self.kinds.append(_merged([[cells, labels, sizes, np.ones_like(cells)]]))

@@ -76,7 +76,7 @@ class WeightedScenario(Sampling):
             expected = np.bincount(frame.unit, frame.people * chance)
             chance = chance * (np.maximum(np.rint(expected), FEWEST_ROWS) / expected)[frame.unit]
         weight = 1 / (fraction * chance)
-        bound = settings.max_weight or float(weight.max())
+        bound = settings.largest_weight or float(weight.max())
         if weight.max() > bound * (1 + 1e-9) and not settings.trim_weights:
             raise InputError(
                 f"This design gives weights of up to {weight.max():.6g}, above --max-weight {bound:.12g}. "

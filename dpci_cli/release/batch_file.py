@@ -15,7 +15,7 @@ from dpci_cli.settings import Settings, convert, layered, read_toml
 OWN_KEYS = {
     *("method", "confidence", "split", "per_stratum", "clip_strata", "exact"),
     *("outcome", "missing", "na_value", "where", "by", "groups", "categories", "statistic"),
-    *("weight_column", "weight_scale", "max_weight", "trim_weights", "df", "design_effect"),
+    *("weight_column", "weight_scale", "max_weight", "max_weight_by", "trim_weights", "df", "design_effect"),
     *("layout", "labels", "title"),
 }
 # What only a plan reads. These are no part of a question, so changing them never stops a replay.

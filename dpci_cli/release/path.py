@@ -12,6 +12,7 @@ from dpci_cli.release.operator import Operator
 from dpci_cli.release.preparation import Ready, open_ledger, prepare
 from dpci_cli.release.request import Call, Request
 from dpci_cli.release.result import Release
+from dpci_cli.survey.bounds import stratum_bounds
 
 
 def make_releases(call: Call, operator: Operator) -> list[Release]:
@@ -45,6 +46,9 @@ def _privatise(request: Request, counted: Counted) -> Release:
         missing=question.settings.missing,
         covers=domains.covers,
         wave=question.settings.wave,
+        max_weight_by=question.settings.max_weight_by,
+        max_weights=question.settings.listed_bounds,
+        stratum_max_weights=stratum_bounds(domains.table, domains.rows, domains.key_columns),
     )
 
 

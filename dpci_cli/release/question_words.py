@@ -32,10 +32,16 @@ def question_in_words(description: Mapping[str, Any], most: int | None = None) -
     if codes := description.get("na_value"):
         parts.append(f"missing codes {_listed(codes, most)}")
     if description.get("trim_weights"):
-        parts.append(f"weights trimmed at {description['max_weight']:,.12g}")
+        parts.append(f"weights trimmed at {_bound_in_words(description)}")
     if description.get("wave") is not None:
         parts.append(f"wave {description['wave']}")
     return "; ".join(parts)
+
+
+def _bound_in_words(description: Mapping[str, Any]) -> str:
+    if column := description.get("max_weight_by"):
+        return f"a bound for each value of {column}"
+    return f"{description['max_weight']:,.12g}" if "max_weight" in description else "each stratum's bound"
 
 
 def _what_is_measured(description: Mapping[str, Any], most: int | None) -> str:

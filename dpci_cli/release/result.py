@@ -129,6 +129,10 @@ class Release(Result):
     missing: str = "error"
     covers: str | None = None  # with groups only, and absent from the earliest releases
     wave: int | None = None
+    # Where the bound on a weight differs between rows, `max_weight` is the largest of these.
+    max_weight_by: str | None = None
+    max_weights: Mapping[str, float] | None = None  # for each listed value of that column
+    stratum_max_weights: Mapping[str, float] | None = None  # for each stratum covered, from the strata table
 
     @property
     def partial(self) -> bool:
@@ -164,6 +168,7 @@ class Release(Result):
 
 _LEVELS = {"groups": "group", "margins": "margin", "strata": "stratum"}
 _LIMITS = [each.name for each in fields(Interval)]
+_LOWER_BOUNDS = ("max_weight_by", "max_weights", "stratum_max_weights")
 # The fields of a stored release, in order.
 _ORDER = [
     "release_id",
@@ -180,6 +185,7 @@ _ORDER = [
     "variance",
     "df",
     "max_weight",
+    *_LOWER_BOUNDS,
     "trim_weights",
     "statistic",
     "outcome",
@@ -198,6 +204,7 @@ _LEFT_OUT_AT = {
     "variance": None,
     "df": None,
     "max_weight": None,
+    **dict.fromkeys(_LOWER_BOUNDS),
     "trim_weights": False,
     "statistic": DEFAULT_STATISTIC,
     "covers": None,

@@ -12,6 +12,7 @@ from dpci_cli.privacy.budget import exact, parse_share
 
 GroupList = tuple[str | None, tuple[str, ...]]  # the column, if it is named, and its groups
 Convert = Callable[[Any, str], object]
+LEAST_POSITIVE, MOST_POSITIVE = 1e-12, 1e15
 
 
 def as_text(value: Any, flag: str) -> str:
@@ -49,9 +50,31 @@ def as_groups(value: Any, flag: str) -> tuple[GroupList, ...]:
 
 
 def as_positive(value: Any, flag: str) -> float:
-    if not 1e-12 <= (number := exact(value, flag, "2.5")) <= 1e15:
+    if not LEAST_POSITIVE <= (number := exact(value, flag, "2.5")) <= MOST_POSITIVE:
         raise InputError(f"{flag} must be a positive number, from 1e-12 to 1e15, not '{value}'.")
     return float(number)
+
+
+def as_weight_bound(value: Any, flag: str) -> float | dict[str, float]:
+    """One number, or one for each value of a column: a table, or text of the form A=W,B=W."""
+    if hasattr(value, "items"):  # a dict, or a pandas Series
+        pairs = list(value.items())
+    elif isinstance(value, list | tuple) or "=" in str(value):
+        pairs = []
+        for item in listed_values(value, flag):
+            name, _, bound = item.rpartition("=")
+            if not name.strip():
+                raise InputError(
+                    f"{flag} takes one number, or A=W,B=W,... with no commas in the numbers, not '{item}'. "
+                    'Put an item that holds a comma in quotes: "Hispanic, other=500".'
+                )
+            pairs.append((name, bound))
+    else:
+        return as_positive(value, flag)
+    names = as_texts([name for name, _ in pairs], flag)
+    if not names or len(set(names)) < len(names):
+        raise InputError(f"{flag} needs a list that names each value once.")
+    return {name: as_positive(bound, f"{flag} for '{name}'") for name, (_, bound) in zip(names, pairs, strict=True)}
 
 
 def as_at_least_one(value: Any, flag: str) -> int:

@@ -88,8 +88,14 @@ def merge(*layers: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _with_fitting_lists(lower: dict[str, Any], layer: Mapping[str, Any]) -> dict[str, Any]:
-    """Groups and categories go when the column that they were written for is replaced."""
+    """Groups, categories and bounds go when the column that they were written for is replaced."""
     kept = dict(lower)
+    if isinstance(layer.get("max_weight"), float):  # one bound for every row
+        kept.pop("max_weight_by", None)
+    if "max_weight_by" in layer and layer["max_weight_by"] != lower.get("max_weight_by"):
+        is_list_for_any_column = "max_weight_by" not in lower and isinstance(lower.get("max_weight"), dict)
+        if not is_list_for_any_column:
+            kept.pop("max_weight", None)
     if "outcome" in lower and layer.get("outcome", lower["outcome"]) != lower["outcome"]:
         kept.pop("categories", None)
     if "groups" in lower and layer.get("by", lower.get("by")) != lower.get("by"):

@@ -15,7 +15,7 @@ STRATA_READING = ("strata_encoding", "strata_sheet", "strata_skip", "strata_popu
 REPLICATE_TYPES = ("sdr", "brr", "fay", "jk1", "jk2", "jkn", "bootstrap")
 # Any of these declares a design with unequal weights.
 WEIGHTING = (
-    *("max_weight", "trim_weights", "cluster", "clusters"),
+    *("max_weight", "max_weight_by", "trim_weights", "cluster", "clusters"),
     *("replicates", "replicate_type", "fay", "replicate_scale", "df", "design_effect"),
 )
 
@@ -75,8 +75,11 @@ class Settings:
     weight_scale: float | None = _option(
         _WEIGHTS, to.as_positive, "S", "Multiply the weights and replicates by S: 0.01 for two implied decimals."
     )
-    max_weight: float | None = _option(
-        _WEIGHTS, to.as_positive, "W", "The public bound on a weight. This or any flag below selects --method weighted."
+    max_weight: float | dict[str, float] | None = _option(
+        _WEIGHTS, to.as_weight_bound, "W", "The public bound on a weight; with --max-weight-by, a list A=W,B=W,..."
+    )
+    max_weight_by: str | None = _option(
+        _WEIGHTS, to.as_text, "COLUMN", "Give each value of this column its own bound, for less noise in its group."
     )
     trim_weights: bool = _switch(_WEIGHTS, "Cap larger weights at the bound, in place of refusing them.")
     cluster: str | None = _option(_WEIGHTS, to.as_text, "COLUMN", "The primary sampling unit, nested in --stratum.")
@@ -233,6 +236,16 @@ class Settings:
     @property
     def method_name(self) -> str:
         return self.method or ("weighted" if self.weighted else "joint")
+
+    @property
+    def listed_bounds(self) -> dict[str, float] | None:
+        """The bound on a weight for each value of --max-weight-by."""
+        return self.max_weight if isinstance(self.max_weight, dict) else None
+
+    @property
+    def largest_weight(self) -> float | None:
+        """The largest of --max-weight. The strata table may have bounds too: see survey/bounds.py."""
+        return max(self.max_weight.values()) if isinstance(self.max_weight, dict) else self.max_weight
 
     @property
     def weighted(self) -> bool:

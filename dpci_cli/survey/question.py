@@ -13,9 +13,11 @@ from dpci_cli.reading.base import CONDITION_SYNTAX, ReadOptions, find_column
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.reading.values import fold, read_value
 from dpci_cli.settings import READING, WEIGHTING, Settings
+from dpci_cli.survey.bounds import WeightBounds, bounds_of
 from dpci_cli.survey.dimensions import Dimension, check_categories, dimensions_of
 from dpci_cli.survey.sampling import Sampling, sampling_of
 from dpci_cli.survey.table import StrataTable
+from dpci_cli.survey.weighting import Weighting
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,16 @@ class Question:
     @property
     def sampling(self) -> Sampling:
         return sampling_of(self.settings)
+
+    @property
+    def weight_bounds(self) -> WeightBounds | None:
+        """The declared bounds on a weight, with those of this question's groups."""
+        return bounds_of(self.settings, self.table, self.row_where, self.row_by)
+
+    def weighting(self, columns: Sequence[str]) -> Weighting | None:
+        """What the pass must sum beside the rows, given the data's columns."""
+        weighting = self.sampling.weighting(self.settings, self.table, columns)
+        return weighting and replace(weighting, bounds=self.weight_bounds)
 
     def is_whole(self, condition: Condition) -> bool:
         """Whether public knowledge says that the condition holds for whole strata."""

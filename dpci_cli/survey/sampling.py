@@ -9,8 +9,9 @@ from typing import ClassVar
 
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.settings import Settings
+from dpci_cli.survey.bounds import bounds_of
 from dpci_cli.survey.derived import refuse_derived
-from dpci_cli.survey.strata import CLUSTERS
+from dpci_cli.survey.strata import CLUSTERS, MAX_WEIGHT
 from dpci_cli.survey.table import StrataTable
 from dpci_cli.survey.table_sources import FoundTable, table_of_sizes, table_of_weighted_design
 from dpci_cli.survey.weighting import Weighting, check_declaration, check_public
@@ -43,7 +44,7 @@ class Sampling(ABC):
         """Refuse a release that would have to take a public fact from the data."""
 
     @abstractmethod
-    def awaits_bound(self, settings: Settings) -> bool:
+    def awaits_bound(self, settings: Settings, table: StrataTable | None) -> bool:
         """Whether the bound on a weight is still to be chosen, which is what `inspect` is for."""
 
 
@@ -71,7 +72,7 @@ class _Stratified(Sampling):
     def check_public(self, settings: Settings, table: StrataTable | None) -> None:
         """`find_table` has refused all such."""
 
-    def awaits_bound(self, settings: Settings) -> bool:
+    def awaits_bound(self, settings: Settings, table: StrataTable | None) -> bool:
         return False
 
 
@@ -80,7 +81,7 @@ class _Weighted(Sampling):
 
     pins_strata = False
     has_populations = False
-    declared_columns = (CLUSTERS,)
+    declared_columns = (CLUSTERS, MAX_WEIGHT)
 
     def find_table(self, settings: Settings, inputs: Inputs, public_sizes: bool, replay: bool) -> FoundTable:
         check_declaration(settings)
@@ -98,8 +99,8 @@ class _Weighted(Sampling):
     def check_public(self, settings: Settings, table: StrataTable | None) -> None:
         check_public(settings, table)
 
-    def awaits_bound(self, settings: Settings) -> bool:
-        return not settings.max_weight
+    def awaits_bound(self, settings: Settings, table: StrataTable | None) -> bool:
+        return bounds_of(settings, table) is None
 
 
 STRATIFIED, WEIGHTED = _Stratified(), _Weighted()

@@ -32,6 +32,7 @@ from dpci_cli.survey.table import rows_equal_to_the_rest as rows_equal_to_the_re
 POPULATION_NAMES = ("N", "population", "popsize", "fpc", "_total_")
 SAMPLE_NAMES = ("n", "sample", "sampsize")
 CLUSTERS = "clusters"  # the number of clusters sampled in each stratum
+MAX_WEIGHT = "max_weight"  # the bound on a weight in each stratum
 DERIVED_MARK = "derived_populations"  # a column, since a comment would not outlive pandas, R or a spreadsheet
 _TIDY = re.compile(rb"[!-~]*")  # ASCII with no spaces needs no cleaning
 
@@ -54,7 +55,7 @@ def read_strata(file: Any, settings: Settings, with_sample: bool, with_populatio
         skip=settings.strata_skip,
         value_labels=settings.value_labels,
         public=True,
-        header_has_any=populations if with_population else (CLUSTERS, *settings.stratum, *populations),
+        header_has_any=populations if with_population else (CLUSTERS, MAX_WEIGHT, *settings.stratum, *populations),
     )
     source = _Source(file, named, with_sample, with_population)
     # The data's --encoding and --quotes are tried only on a table that does not read without them.

@@ -15,7 +15,7 @@ from dpci_cli.reading.inputs import Inputs
 from dpci_cli.reading.values import read_value
 from dpci_cli.settings import Settings, flag_of
 from dpci_cli.survey.sizes import whole
-from dpci_cli.survey.strata import CLUSTERS, read_strata
+from dpci_cli.survey.strata import CLUSTERS, MAX_WEIGHT, read_strata
 from dpci_cli.survey.table import StrataTable
 
 FoundTable = tuple[StrataTable | None, Path | None]
@@ -71,7 +71,7 @@ def table_of_weighted_design(settings: Settings, inputs: Inputs) -> FoundTable:
 def _bears_on(table: StrataTable, settings: Settings) -> bool:
     """The folder's table may be another survey's. It counts if it has these strata and something to say of them."""
     conditions = [*(parse(text, "--where") for text in settings.where), *(parse(text, "--by") for text in settings.by)]
-    wanted = [CLUSTERS, *(name for condition in conditions for name in columns_of(condition))]
+    wanted = [CLUSTERS, MAX_WEIGHT, *(name for condition in conditions for name in columns_of(condition))]
     return all(map(table.find, settings.stratum)) and any(map(table.find, wanted))
 
 

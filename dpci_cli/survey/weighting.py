@@ -17,13 +17,14 @@ from dpci_cli.designs.weights_alone import WeightsAlone
 from dpci_cli.errors import InputError, suggestion
 from dpci_cli.reading.values import fold, read_value
 from dpci_cli.settings import REPLICATE_TYPES, Settings, flag_of
+from dpci_cli.survey.bounds import Classes, WeightBounds, bounds_of
 from dpci_cli.survey.strata import CLUSTERS
 from dpci_cli.survey.table import StrataTable
 
 # The column with which `init` marks a table whose numbers of clusters are exact counts that may tell of a person.
 COUNTED_MARK = "counted_clusters"
 _FEW_CLUSTERS = 5_000  # so many labels are quicker to read as a dictionary
-_NEEDS = {"clusters": "cluster", "replicates": "replicate_type", "trim_weights": "max_weight"} | dict.fromkeys(
+_NEEDS = {"clusters": "cluster", "replicates": "replicate_type"} | dict.fromkeys(
     ("replicate_type", "fay", "replicate_scale"), "replicates"
 )
 
@@ -31,7 +32,7 @@ _NEEDS = {"clusters": "cluster", "replicates": "replicate_type", "trim_weights":
 @dataclass(frozen=True)
 class Weighting:
     column: str
-    bound: float | None  # only `inspect` and `init` go without
+    bounds: WeightBounds | None  # only `inspect` and `init` go without
     trim: bool
     variance: Variance | None  # None while the clusters are still to be counted, which no release may do
     df: int | None
@@ -64,7 +65,7 @@ class Weighting:
             )
         return cls(
             settings.weight_column,
-            settings.max_weight,
+            bounds_of(settings, table),
             settings.trim_weights,
             variance,
             settings.df,
@@ -75,6 +76,16 @@ class Weighting:
             weight_scale=settings.weight_scale or 1,
             counted_clusters=settings.counted_clusters,
         )
+
+    @property
+    def bound(self) -> float | None:
+        """The largest bound on any row's weight."""
+        return self.bounds.largest if self.bounds else None
+
+    @property
+    def classes(self) -> Classes | None:
+        """The column that a row's bound is read from."""
+        return self.bounds.classes if self.bounds else None
 
     @property
     def cluster_sizes(self) -> Ints | None:
@@ -152,7 +163,12 @@ def check_declaration(settings: Settings) -> None:
 
 def check_public(settings: Settings, table: StrataTable | None) -> None:
     """A release may take none of these from the data."""
-    if settings.max_weight is None:
+    if settings.max_weight_by and settings.max_weight is None:
+        raise InputError(
+            f"A release needs a public bound for each value of '{settings.max_weight_by}': --max-weight A=W,B=W,... "
+            "`dpci inspect` with --max-weight-by alone drafts them."
+        )
+    if bounds_of(settings, table) is None:
         raise InputError(
             "A release needs --max-weight, a public bound on a weight: the noise is scaled to it. "
             "`dpci inspect` compares bounds, and `dpci init` writes one."
