@@ -15,17 +15,7 @@ class SparseSums:
         self._dtype, self._untidy = dtype, 0
 
     def add_rows(self, cell: Coded, columns: Sequence[Array], label: Coded | None = None) -> None:
-        """Add a batch. Its sums of whole numbers stay below 2^53, where floats are exact."""
-        labels = np.zeros(1, np.int64) if label is None or label.codes is None else label.codes
-        keys = cell if label is None else cell.paired(Coded(label.indices, np.arange(len(labels))), len(labels))
-        indices = keys.indices.astype(np.intp, copy=False)
-        if keys.codes is None and indices.max() > 4 * len(indices):
-            present, sums = indices, columns
-        else:
-            present = np.flatnonzero(np.bincount(indices))
-            sums = [np.bincount(indices, column)[present] for column in columns]
-        cells, places = np.divmod(present if keys.codes is None else keys.codes[present], len(labels))
-        self.add(cells, labels[places], np.stack(sums, axis=1))
+        self.add(*summed_rows(cell, columns, label))
 
     def add(self, cells: Array, labels: Array, sums: Array) -> None:
         self._parts.append((cells.astype(np.int64, copy=False), labels, sums.astype(self._dtype, copy=False)))
@@ -44,6 +34,20 @@ class SparseSums:
             self._parts.append((cells[starts], labels[starts], np.add.reduceat(sums[order], starts)))
             self._untidy = 0
         return self._parts[0]
+
+
+def summed_rows(cell: Coded, columns: Sequence[Array], label: Coded | None = None) -> tuple[Array, Array, Array]:
+    """A batch's cells, labels and sums. Its sums of whole numbers stay below 2^53, where floats are exact."""
+    labels = np.zeros(1, np.int64) if label is None or label.codes is None else label.codes
+    keys = cell if label is None else cell.paired(Coded(label.indices, np.arange(len(labels))), len(labels))
+    indices = keys.indices.astype(np.intp, copy=False)
+    if keys.codes is None and indices.max() > 4 * len(indices):
+        present, sums = indices, columns
+    else:
+        present = np.flatnonzero(np.bincount(indices))
+        sums = [np.bincount(indices, column)[present] for column in columns]
+    cells, places = np.divmod(present if keys.codes is None else keys.codes[present], len(labels))
+    return cells, labels[places], np.stack(sums, axis=1)
 
 
 def is_new(ordered: Array) -> Array:

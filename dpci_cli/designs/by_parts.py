@@ -64,7 +64,7 @@ class ByParts(Variance):
 
         terms = {}
         if not split.is_fixed:
-            terms[TABLE_AGAIN] = weight_table(sums.weights, shape, contribution).term(on_table, shape.cell_columns)
+            terms[TABLE_AGAIN] = weight_table(sums.table, shape, contribution).term(on_table, shape.cell_columns)
         if self.asks_extent(design):
             on_extent = on_errors * _ON_EXTENT
             on_errors = on_errors - on_extent

@@ -7,8 +7,9 @@ import numpy as np
 
 from dpci_cli.arrays import Floats
 from dpci_cli.designs.weighted import Residuals, Variance, WeightedDesign
-from dpci_cli.inference.sampling_variance import sample_sizes
+from dpci_cli.inference.sampling_variance import sample_sizes, simple_amount
 from dpci_cli.inference.split import Split
+from dpci_cli.inference.spread import mean_square
 from dpci_cli.inference.weighted_totals import SamplingError, Totals
 from dpci_cli.privacy.answers import Answers
 from dpci_cli.privacy.query import Noise, ask_one
@@ -37,8 +38,11 @@ class DesignEffect(Variance):
     ) -> SamplingError:
         size = np.maximum(totals.table.value.sum(axis=1, keepdims=True), 0)
         rows, sample = sample_sizes(answers["rows"], design.shape, size / design.bounds)
-        own = np.maximum(totals.own.value, 0)
-        variance = self.factor * statistic.simple_variance(own, size, totals.centre, rows, sample)
+        if totals.spread is None:
+            simple = statistic.simple_variance(np.maximum(totals.own.value, 0), size, totals.centre, rows, sample)
+        else:
+            simple = simple_amount(totals.residual, size, mean_square(totals), rows, sample, statistic.is_ratio)
+        variance = self.factor * simple
         return SamplingError(variance, variance, variance)
 
     def ordinary_variance(self, residuals: Residuals) -> Floats:
@@ -46,4 +50,7 @@ class DesignEffect(Variance):
         own, size = residuals.own(sums.weights).sum(axis=1), residuals.everyone(sums.weights).sum(axis=1)
         rows = residuals.shape.pooled(sums.weighted_rows).astype(np.float64)
         sample = sums.sample.sum(axis=1, keepdims=True).astype(np.float64)
-        return self.factor * residuals.statistic.simple_variance(own, size, residuals.centre, rows, sample)
+        if sums.moments is None:
+            return self.factor * residuals.statistic.simple_variance(own, size, residuals.centre, rows, sample)
+        residual, square = own - residuals.centre * size, np.nan_to_num(residuals.mean_square())
+        return self.factor * simple_amount(residual, size, square, rows, sample, residuals.statistic.is_ratio)

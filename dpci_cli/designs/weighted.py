@@ -61,6 +61,21 @@ class Residuals(NamedTuple):
         """The sum of the residuals in each cluster, stratum or replicate, and in each column."""
         return np.asarray(self.own(values) - self.centre[:, None] * self.everyone(values))
 
+    def squared(self, values: Floats, power: int) -> Floats:
+        """The sum of (y - centre)^2 under `values`, which are the sums of this power of the weights."""
+        own, everyone, centre = self.own(values), self.everyone(values), self.centre[:, None]
+        if self.sums.moments is None:
+            return own * (1 - centre) ** 2 + (everyone - own) * centre**2
+        moments = self.shape.pooled(self.sums.moments[:, power - 1])
+        return np.asarray(moments - 2 * centre * own + centre**2 * everyone)
+
+    def mean_square(self) -> Floats:
+        """The mean of (y - centre)^2 over each column's people."""
+        weights = self.sums.weights
+        if self.sums.moments is not None and self.sums.moments.shape[2] == 1:
+            weights = weights.sum(axis=2, keepdims=True)
+        return np.asarray(self.squared(weights, 1).sum(axis=1) / self.everyone(weights).sum(axis=1))
+
 
 class Variance(ABC):
     """Where a design's sampling variance comes from."""

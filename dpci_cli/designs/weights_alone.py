@@ -29,8 +29,7 @@ class WeightsAlone(Variance):
     def ask(
         self, sums: WeightSums, design: WeightedDesign, statistic: Statistic, totals: Totals, split: Split, noise: Noise
     ) -> Answers:
-        assert sums.squares is not None
-        squares = design.table_term(squares_table(sums.squares, design.shape, design.contribution), split)
+        squares = design.table_term(squares_table(sums.table_of_squares, design.shape, design.contribution), split)
         sample = row_counts(sums.rows.sum(axis=1, keepdims=True), design.contribution)
         return {
             "squares": ask_one(squares, split.rest * (1 - _ON_SAMPLE), noise),
@@ -44,8 +43,6 @@ class WeightsAlone(Variance):
         return from_squares(squares, answers["sample"], totals, design.bounds, statistic.is_ratio, z)
 
     def ordinary_variance(self, residuals: Residuals) -> Floats:
-        sums, centre = residuals.sums, residuals.centre[:, None]
+        sums = residuals.sums
         assert sums.squares is not None
-        own = residuals.own(sums.squares)
-        squares = own * (1 - centre) ** 2 + (residuals.everyone(sums.squares) - own) * centre**2
-        return within_strata(residuals.of(sums.weights), squares, sums.sample[..., None])
+        return within_strata(residuals.of(sums.weights), residuals.squared(sums.squares, 2), sums.sample[..., None])

@@ -52,8 +52,8 @@ def predict(totals: Totals, rows: Noisy, declared: Declared, is_ratio: bool, ext
     own, rest = (np.maximum(each.value, 0) + _PADDING * np.sqrt(each.variance) for each in (totals.own, totals.rest))
     size = own + rest
     share = own / size
-    spread = share * (1 - share)
-    squared_mean = 0 if is_ratio else share**2  # of the residuals, which a ratio centres
+    spread = share * (1 - share) if totals.spread is None else totals.spread
+    squared_mean = 0 if is_ratio else (share - totals.centre) ** 2  # of the residuals, which a ratio centres
 
     mean_weight = _mean_weight(size, rows, declared)
     unequal_weights = (declared.bounds / mean_weight) ** _KISH_POWER

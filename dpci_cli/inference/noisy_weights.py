@@ -23,14 +23,14 @@ class NoisyWeights(NamedTuple):
     sigmas: Floats  # how many standard deviations the size stands above zero
 
     @classmethod
-    def of(cls, size: Noisy, population: Floats) -> "NoisyWeights":
+    def of(cls, size: Noisy, population: Floats, in_ratio: bool = True) -> "NoisyWeights":
         from scipy.special import erfcx
 
         sd, seen = np.sqrt(size.variance), np.maximum(size.value, 0)
         reciprocal = np.minimum(np.sqrt(np.pi / 2) * erfcx(seen / (sd * np.sqrt(2))) / sd, 1)
         capped = (size.value < 0) | (reciprocal == 1)
         weight, unsampled = population * reciprocal, np.clip(1 - (seen - sd) / population, 0, 1)
-        if len(population) == 1:  # a lone stratum's weight cancels in a ratio, and so does its error
+        if in_ratio and len(population) == 1:  # a lone stratum's weight cancels in a ratio, and so does its error
             return cls(weight, unsampled, np.zeros_like(weight), np.zeros_like(weight), np.full_like(sd, np.inf))
         error = np.maximum(1 / reciprocal - seen, 0)
         unseen = np.where(capped, population * np.maximum(1 - size.value * reciprocal, 0), 0)

@@ -16,6 +16,7 @@ FLAGS = {
     "wide": "the 95% interval is 0.30 or wider",
     "relatively-wide": "the 95% interval is wider than 130% of the estimate and, for a share, than 0.05",
     "small-sample": "the effective sample size is under 30",
+    "wide-for-bounds": "the 95% interval spans 30% or more of the distance between the bounds",
 }
 # These follow the NCHS data presentation standards for proportions.
 WIDE, NARROW, RELATIVELY_WIDE = 0.3, 0.05, 1.3
@@ -44,6 +45,15 @@ def share_flags(at_95: Intervals) -> Flags:
 def total_flags(at_95: Intervals) -> Flags:
     width = at_95.upper - at_95.lower
     return {"lost": np.isnan(at_95.estimate), "relatively-wide": width > RELATIVELY_WIDE * at_95.estimate}
+
+
+def amount_flags(at_95: Intervals, between_bounds: float) -> Flags:
+    width = at_95.upper - at_95.lower
+    return {
+        "lost": np.isnan(at_95.estimate),
+        "relatively-wide": width > RELATIVELY_WIDE * np.abs(at_95.estimate),
+        "wide-for-bounds": width >= WIDE * between_bounds,
+    }
 
 
 def raised(flags: Flags) -> list[tuple[str, ...]]:

@@ -20,7 +20,7 @@ def share_limits(totals: Totals, sampling: SamplingError, df: Floats, declared: 
 
     # The beta limits lend their skewness; the variance is the one measured, with its allowance.
     extra = z**2 * (sampling.allowed * widening - per_row * spread)
-    rows = np.clip(size / per_row, FEWEST_ROWS, MOST_ROWS)
+    rows = np.clip(size / np.maximum(per_row, size / MOST_ROWS), FEWEST_ROWS, MOST_ROWS)
     below, above = (
         np.maximum((size * (limit - proportion)) ** 2 + extra, 0) for limit in beta_limits(proportion, rows, z)
     )
@@ -43,6 +43,13 @@ def total_limits(totals: Totals, sampling: SamplingError, df: Floats, declared: 
         np.sqrt(np.maximum((limit - total) ** 2 + extra, 0) + z**2 * noise) for limit in gamma_limits(total, per_row, z)
     )
     return Intervals(total, np.sqrt(sampling.seen + noise), np.maximum(total - below, 0), total + above)
+
+
+def signed_total_limits(totals: Totals, sampling: SamplingError, df: Floats, declared: Declared, z: float) -> Intervals:
+    """Student's limits for the total of the residuals, which may have either sign."""
+    total = totals.own.value - totals.centre * totals.size.value
+    margin = z * np.sqrt(sampling.allowed * _widening(df, sampling, z) + totals.noise)
+    return Intervals(total, np.sqrt(sampling.seen + totals.noise), total - margin, total + margin)
 
 
 def _widening(df: Floats, sampling: SamplingError, z: float) -> Floats:

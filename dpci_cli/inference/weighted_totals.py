@@ -18,6 +18,7 @@ class Totals(NamedTuple):
     rest: Noisy  # of the others, in the same column
     counted: Sequence[slice]
     centre: Floats  # what each estimate's residuals are taken about
+    spread: Floats | None = None  # of an amount: the variance of its fractions among the people, erring upward
 
     @classmethod
     def of(cls, table: Noisy, counted: Sequence[slice], centre: Floats) -> "Totals":
@@ -31,6 +32,11 @@ class Totals(NamedTuple):
     @property
     def size(self) -> Noisy:
         return Noisy(self.own.value + self.rest.value, self.own.variance + self.rest.variance)
+
+    @property
+    def residual(self) -> Floats:
+        """The total of the residuals, once no outcome's total is negative."""
+        return np.maximum(self.own.value, 0) * (1 - self.centre) - np.maximum(self.rest.value, 0) * self.centre
 
     @property
     def noise(self) -> Floats:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from dpci_cli.errors import InputError
 from dpci_cli.methods import METHODS
 from dpci_cli.methods.base import Feature, Method, Options
+from dpci_cli.statistics.amount import OfAmount
 
 
 class TableNeeds(NamedTuple):
@@ -73,6 +74,8 @@ def _obstacles(method: Method, options: Options, needs: TableNeeds) -> Iterator[
         yield _Obstacle(f"{name} cannot handle a stratum with no rows.")
 
     # No method combines these.
+    if options.per_stratum and isinstance(statistic, OfAmount):
+        yield _Obstacle(f"--per-stratum gives no {statistic.name}.", "Use --by with the stratum column instead")
     if options.per_stratum and (needs.subpopulation or statistic.has_categories):
         yield _Obstacle(
             "--per-stratum does not combine with groups that cut across strata, --missing exclude or --categories.",
@@ -83,6 +86,6 @@ def _obstacles(method: Method, options: Options, needs: TableNeeds) -> Iterator[
         yield _Obstacle(
             "--exact is proved for one proportion whose denominator is public: overall, for one --by of whole "
             "strata, or with --per-stratum. It does not cover groups that cut across strata, --missing exclude, "
-            "several --by, --categories or --statistic total.",
+            "several --by, --categories or another --statistic.",
             "Drop --exact, or ask for less",
         )

@@ -17,14 +17,15 @@ from dpci_cli.arrays import Floats
 from dpci_cli.inference import public_sizes
 from dpci_cli.inference.forecasts import variances_with_public_sizes
 from dpci_cli.inference.intervals import Estimates
-from dpci_cli.methods import stratified
+from dpci_cli.methods import stratified, stratified_amounts
 from dpci_cli.methods.base import Feature, Forecast, MethodFor, Options
 from dpci_cli.privacy.answers import Answers
 from dpci_cli.privacy.budget import SUBSTITUTE
 from dpci_cli.privacy.design import StratifiedDesign
 from dpci_cli.privacy.query import Noise, ask_named
 from dpci_cli.privacy.stratum_queries import each_stratum, unspent_share, weighted_total
-from dpci_cli.privacy.sums import Counts
+from dpci_cli.privacy.sums import AmountCounts, Counts
+from dpci_cli.statistics.amount import Additive
 
 TOTAL_SHARE_WITH_STRATA = 0.45
 _USUAL_SPREAD = 0.09  # p (1 - p) at p = 0.1
@@ -54,6 +55,8 @@ def shares(design: StratifiedDesign, options: Options) -> tuple[Floats, Floats]:
 
 
 def measure(counts: Counts, design: StratifiedDesign, options: Options, noise: Noise) -> Answers:
+    if isinstance(counts, AmountCounts):
+        return stratified_amounts.measure(counts, design, options, noise)
     on_total, on_variance = shares(design, options)
     if not stratified.is_of_everyone(design, options.statistic):
         terms = {
@@ -73,6 +76,8 @@ def measure(counts: Counts, design: StratifiedDesign, options: Options, noise: N
 
 def estimate(answers: Answers, design: StratifiedDesign, options: Options, z: float) -> Estimates:
     statistic = options.statistic
+    if isinstance(statistic, Additive):
+        return stratified_amounts.estimate(answers, design, options, z)
     if stratified.is_of_everyone(design, statistic):
         found = public_sizes.of_everyone(answers, design, stratified.is_exhaustive(design, statistic), z)
     else:
@@ -91,7 +96,7 @@ METHOD = MethodFor(
     name="joint",
     neighbours=SUBSTITUTE,
     features=frozenset(Feature) - {Feature.CLIP_STRATA},
-    statistics=frozenset({"proportion", "total"}),
+    statistics=frozenset({"proportion", "total", "mean", "sum"}),
     strata_share_noise=True,
     takes=(StratifiedDesign, Counts),
     ask=measure,

@@ -24,14 +24,15 @@ from dpci_cli.inference import private_sizes
 from dpci_cli.inference.forecasts import variances_with_private_sizes
 from dpci_cli.inference.intervals import Estimates
 from dpci_cli.inference.noisy_weights import NoisyWeights
-from dpci_cli.methods import stratified
+from dpci_cli.methods import stratified, stratified_amounts
 from dpci_cli.methods.base import Feature, Forecast, MethodFor, Options
 from dpci_cli.privacy.answers import Answers
 from dpci_cli.privacy.budget import ADD_REMOVE
 from dpci_cli.privacy.design import StratifiedDesign
 from dpci_cli.privacy.query import Noise, Term, ask_named, ask_one
 from dpci_cli.privacy.stratum_queries import each_stratum, unspent_share, weighted_total
-from dpci_cli.privacy.sums import Counts
+from dpci_cli.privacy.sums import AmountCounts, Counts
+from dpci_cli.statistics.amount import Additive
 
 
 class Shares(NamedTuple):
@@ -53,6 +54,8 @@ def shares(design: StratifiedDesign, options: Options) -> Shares:
 
 
 def measure(counts: Counts, design: StratifiedDesign, options: Options, noise: Noise) -> Answers:
+    if isinstance(counts, AmountCounts):
+        return stratified_amounts.measure(counts, design, options, noise)
     on_sizes = shares(design, options).on_sizes
     size = ask_one(each_stratum(counts.sample, 1.0), options.rho * on_sizes, noise)
     terms = _second_round(counts, NoisyWeights.of(size, design.population), design, options)
@@ -87,6 +90,8 @@ def _second_round(counts: Counts, noisy: NoisyWeights, design: StratifiedDesign,
 
 def estimate(answers: Answers, design: StratifiedDesign, options: Options, z: float) -> Estimates:
     statistic = options.statistic
+    if isinstance(statistic, Additive):
+        return stratified_amounts.estimate(answers, design, options, z)
     if stratified.is_of_everyone(design, statistic):
         found = private_sizes.of_everyone(answers, design, stratified.is_exhaustive(design, statistic), z)
     else:
@@ -116,7 +121,7 @@ METHOD = MethodFor(
     neighbours=ADD_REMOVE,
     substitution_factor=2,
     features=frozenset(Feature) - {Feature.CLIP_STRATA, Feature.EXACT},
-    statistics=frozenset({"proportion", "total"}),
+    statistics=frozenset({"proportion", "total", "mean", "sum"}),
     takes=(StratifiedDesign, Counts),
     ask=measure,
     infer=estimate,

@@ -17,35 +17,29 @@ from dpci_cli.designs.weighted import TABLE_AGAIN, WeightedDesign
 from dpci_cli.inference.intervals import Estimates
 from dpci_cli.inference.reliability import cluster_warnings
 from dpci_cli.inference.split import Split
-from dpci_cli.inference.weighted_totals import Totals
 from dpci_cli.methods.base import Feature, MethodFor, Options
-from dpci_cli.privacy.answers import Answers, Noisy
+from dpci_cli.privacy.answers import Answers
 from dpci_cli.privacy.budget import ADD_REMOVE
 from dpci_cli.privacy.query import Noise, ask_one
 from dpci_cli.privacy.sums import WeightSums
 from dpci_cli.privacy.weight_queries import weight_table
-from dpci_cli.statistics.base import Statistic
 
 
 def measure(sums: WeightSums, design: WeightedDesign, options: Options, noise: Noise) -> Answers:
     on_table = options.rho * Fraction(options.split or design.variance.table_share(design))
     split = Split(options.rho, on_table, is_fixed=options.split is not None)
-    weights = weight_table(sums.weights, design.shape, design.contribution)
+    weights = weight_table(sums.table, design.shape, design.contribution)
     table = ask_one(design.table_term(weights, split), on_table, noise)
-    totals = _totals(design.table_from(table), options.statistic)
+    totals = options.statistic.totals(design.table_from(table))
     return {"table": table} | design.variance.ask(sums, design, options.statistic, totals, split, noise)
 
 
 def estimate(answers: Answers, design: WeightedDesign, options: Options, z: float) -> Estimates:
     statistic = options.statistic
-    totals = _totals(design.table_from(answers["table"], answers.get(TABLE_AGAIN)), statistic)
+    totals = statistic.totals(design.table_from(answers["table"], answers.get(TABLE_AGAIN)))
     sampling = design.variance.sampling_error(answers, design, statistic, totals, z)
     df = design.variance.degrees_of_freedom(answers, design, totals)
     return Estimates(tuple(statistic.limits(totals, sampling, df, design.declared, z).split(axis=1)))
-
-
-def _totals(table: Noisy, statistic: Statistic) -> Totals:
-    return Totals.of(table, statistic.counted(table.value.shape[1]), statistic.centres(table.value))
 
 
 def _warnings(design: WeightedDesign, options: Options, estimates: Estimates) -> Iterable[str]:

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from dpci_cli.arrays import Floats, Ints
+from dpci_cli.arrays import Floats
 from dpci_cli.inference.intervals import Intervals
 from dpci_cli.inference.wald import wald
 from dpci_cli.privacy.design import StratifiedDesign
+from dpci_cli.privacy.grid import COARSE_GRID
 from dpci_cli.privacy.shape import TableShape, pool
-from dpci_cli.privacy.sums import Counts
+from dpci_cli.privacy.sums import AmountCounts, Counts
 from dpci_cli.statistics.base import Statistic
 
 
@@ -26,7 +27,7 @@ def ordinary_strata(counts: Counts, design: StratifiedDesign, statistic: Statist
 
 def _one(counts: Counts, design: StratifiedDesign, statistic: Statistic, counted: slice, z: float) -> Intervals:
     repetitions, _, groups, strata = counts.outcomes.shape
-    own, everyone = counts.outcomes[:, counted].sum(axis=1), counts.outcomes.sum(axis=1)
+    sums = *_moments(counts, counted), counts.outcomes.sum(axis=1)
     blocks = np.repeat(np.arange(len(design.block_starts)), design.block_sizes)
     cells = np.arange(groups)[:, None] * len(design.block_starts) + blocks
     estimates, variances = [], []
@@ -34,24 +35,28 @@ def _one(counts: Counts, design: StratifiedDesign, statistic: Statistic, counted
         # One entry for each row of this level and each stratum that it reaches.
         entry = (level[cells] * strata + np.arange(strata)).ravel()
         row, stratum = np.divmod(np.unique(entry), strata)
-        yes, rows = (pool(each.reshape(repetitions, -1), entry).astype(np.float64) for each in (own, everyone))
-        amount, size = (pool(each * design.weight[stratum], row) for each in (yes, rows))
+        own, squares, rows = (pool(each.reshape(repetitions, -1).astype(np.float64), entry) for each in sums)
+        amount, size = (pool(each * design.weight[stratum], row) for each in (own, rows))
         with np.errstate(invalid="ignore", divide="ignore"):
             estimates.append(statistic.value(amount, size))
-            centre = np.nan_to_num(amount / size)[:, row] if statistic.is_ratio else np.zeros(1)
-            spread = _spread(yes, rows - yes, centre, design.sample[stratum])
-            variance = pool(spread * design.variance_weight[stratum], row)
+            centre = np.nan_to_num(amount / size)[:, row] if statistic.is_ratio else np.array([statistic.zero])
+            residuals, squared = own - centre * rows, squares - 2 * centre * own + centre**2 * rows
+            # One row says nothing of its stratum's spread. A share takes the worst case, and an amount R's "adjust".
+            if_single = squared if isinstance(counts, AmountCounts) else rows / 4
+            sample = design.sample[stratum]
+            spread = np.where(sample > 1, (squared * sample - residuals**2) / np.maximum(sample - 1, 1), if_single)
+            variance = statistic.scale**2 * pool(spread * design.variance_weight[stratum], row)
             variances.append(variance / size**2 if statistic.is_ratio else variance)
     estimate, variance = np.hstack(estimates), np.hstack(variances)
     if statistic.units.is_share:
         return wald(estimate, variance, np.zeros(1), z)
     se = np.sqrt(np.maximum(variance, 0))
-    return Intervals(estimate, se, np.maximum(estimate - z * se, 0), estimate + z * se)
+    return Intervals(estimate, se, np.maximum(estimate - z * se, statistic.units.least), estimate + z * se)
 
 
-def _spread(yes: Floats, no: Floats, centre: Floats, sample: Ints) -> Floats:
-    """A stratum's number of rows times the sample variance of y - centre, which is 0 outside the group."""
-    total = yes * (1 - centre) - no * centre
-    squares = yes * (1 - centre) ** 2 + no * centre**2
-    # One row says nothing of its stratum's spread, so that counts as the worst case.
-    return np.where(sample > 1, (squares * sample - total**2) / np.maximum(sample - 1, 1), (yes + no) / 4)
+def _moments(counts: Counts, counted: slice) -> tuple[Floats, Floats]:
+    """The sums of y and of y^2, in each group and stratum."""
+    if isinstance(counts, AmountCounts):
+        return counts.unrounded or (counts.coarse / COARSE_GRID, counts.coarse_squares / COARSE_GRID**2)
+    own = counts.outcomes[:, counted].sum(axis=1).astype(np.float64)
+    return own, own

@@ -1,4 +1,4 @@
-"""R's estimates for weighted designs, with Korn and Graubard's interval."""
+"""R's estimates for weighted designs, with Korn and Graubard's interval for shares and totals."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -33,17 +33,23 @@ def _one(sums: UnroundedSums, design: WeightedDesign, statistic: Statistic, coun
     everyone = pooled(sums.weights.sum(axis=1))
     own, size = pooled(sums.weights[:, counted].sum(axis=1)).sum(axis=1), everyone.sum(axis=1)
     rows, share, present = pooled(sums.weighted_rows), own / size, everyone > 0
-    centre = np.nan_to_num(share) if statistic.is_ratio else np.zeros_like(share)
-    variance = kind.ordinary_variance(Residuals(sums, design.shape, statistic, counted, centre))
+    centre = np.nan_to_num(share) if statistic.is_ratio else np.full_like(share, statistic.zero)
+    residuals = Residuals(sums, design.shape, statistic, counted, centre)
+    variance = kind.ordinary_variance(residuals)
 
     df = kind.ordinary_df(design, present, rows)
-    df_if_simple = np.maximum(pooled(sums.rows) - 1, 1).astype(np.float64)
-    widening = (t_over_z(np.maximum(df, 1), z) / t_over_z(df_if_simple, z)) ** 2
+    if sums.moments is None:
+        df_if_simple = np.maximum(pooled(sums.rows) - 1, 1).astype(np.float64)
+        widening = (t_over_z(np.maximum(df, 1), z) / t_over_z(df_if_simple, z)) ** 2
+    else:  # an amount has Student's limits, with the whole design's degrees of freedom
+        df = np.broadcast_to(design.df if np.isfinite(design.df) else df[:, :1], df.shape)
+        widening = t_over_z(np.maximum(df, 1), z) ** 2
     intervals = statistic.ordinary_limits(own, size, variance, rows.astype(np.float64), widening, z)
     in_one_cluster = kind.in_one_cluster(present)
     if statistic.units.is_share and in_one_cluster is not None:  # R's se is then 0, and it gives no limits
         intervals = replace(unbounded(intervals, in_one_cluster), se=intervals.se)
 
-    design_effect = variance / (size**2 * share * (1 - share) / (rows - 1))
+    spread = residuals._replace(centre=share).mean_square()
+    design_effect = variance / (size**2 * spread / (rows - 1))
     unsampled = np.where(size > rows, 1 - rows / size, np.nan)
     return Ordinary(intervals, df, design_effect, design_effect / unsampled)

@@ -8,6 +8,8 @@ from dpci_cli.arrays import Floats, Ints
 from dpci_cli.privacy.contribution import GRID
 
 REPLICATE_GRID = 2**24  # small enough that a row's squared length is exact in a float
+COARSE_GRID = 2**15  # for fractions that are squared: the squares of the most rows allowed still sum below 2^63
+INTERIOR_FACTOR = 2.8  # a little under the root of 8, so that the error of a float cannot matter
 
 
 def on_grid(weights: Floats, max_weight: float) -> Floats:
@@ -20,6 +22,25 @@ def on_grid(weights: Floats, max_weight: float) -> Floats:
 def squared_on_grid(steps: Floats) -> Floats:
     """From 0 to GRID again, rounded up so that no variance is lost."""
     return np.ceil(steps * steps / GRID)
+
+
+def part_on_grid(steps: Floats, fractions: Floats) -> Floats:
+    """A fraction of each whole number, as a whole number between it and 0."""
+    parts = steps * fractions
+    return np.rint(parts, out=parts)
+
+
+def interior_on_grid(steps: Floats, parts: Floats) -> Floats:
+    """About 2.8 t (1 - t) times the steps, where `parts` is t times them. It tells how far t is from both ends.
+
+    With a and b for the two parts, its square is at most 2 a b, since 4 a b <= (a + b)^2. So the three together are no
+    longer than a + b, and this third entry costs no budget.
+    """
+    interior = steps - parts
+    interior *= parts
+    interior *= INTERIOR_FACTOR
+    interior /= np.maximum(steps, 1)
+    return np.floor(interior, out=interior)
 
 
 def deviations_on_grid(deviations: Floats, scale: float, longest: Ints, max_weight: float) -> Floats:

@@ -28,16 +28,16 @@ def each_stratum(counts: Ints, share: Floats | float) -> Term:
     """Each stratum's own counts, when one person changes just one of them, by one."""
     steps = np.maximum(np.rint(GRID * np.sqrt(share)), 1) * np.ones(counts.shape[-1])
     coefficient = steps.astype(np.int64)
-    step = _fit(1 / steps, counts)
-    return Term(counts * _fit(coefficient, counts), coefficient**2, step, coefficient)
+    step = lined_up(1 / steps, counts)
+    return Term(counts * lined_up(coefficient, counts), coefficient**2, step, coefficient)
 
 
 def weighted_total(counts: Ints, weight: Floats, share: Floats | float, design: StratifiedDesign) -> Term:
     """Each block's weighted sum of counts, for each entry of a table. Nobody is in two entries."""
     moved = min(design.contribution.entries_moved, counts[0, ..., 0].size)
-    coefficient, step = _on_grid(weight, share / moved, design)
-    totals = np.add.reduceat(counts * _fit(coefficient, counts), design.block_starts, axis=-1)
-    return Term(totals, moved * coefficient**2, _fit(step, counts), coefficient)
+    coefficient, step = coefficients_of(weight, share / moved, design)
+    totals = np.add.reduceat(counts * lined_up(coefficient, counts), design.block_starts, axis=-1)
+    return Term(totals, moved * coefficient**2, lined_up(step, counts), coefficient)
 
 
 def weighted_spread(yes: Ints, no: Ints, weight: Floats, share: Floats | float, design: StratifiedDesign) -> Term:
@@ -48,8 +48,8 @@ def weighted_spread(yes: Ints, no: Ints, weight: Floats, share: Floats | float, 
     neither exceeds 1 in size. The product with an integer coefficient k is rounded down exactly, and
     two numbers at most k apart have floors at most k apart.
     """
-    coefficient, step = _on_grid(weight, share, design)
-    return Term(_spread(yes, no, 1, coefficient, design), coefficient**2, _fit(step, yes))
+    coefficient, step = coefficients_of(weight, share, design)
+    return Term(_spread(yes, no, 1, coefficient, design), coefficient**2, lined_up(step, yes))
 
 
 def weighted_spreads(
@@ -62,25 +62,25 @@ def weighted_spreads(
     adds under one step to each. A stratum of one row counts 1 in that row's entry alone, which errs upward on
     average; 1/4 in every entry would let one person move them all.
     """
-    entries, rest = counts[0, ..., 0].size, _fit(sample, counts) - counts
+    entries, rest = counts[0, ..., 0].size, lined_up(sample, counts) - counts
     if entries == 1:
         return weighted_spread(counts, rest, weight, share, design)
-    coefficient, step = _on_grid(weight, share / 2, design)
+    coefficient, step = coefficients_of(weight, share / 2, design)
     rounding = entries if design.contribution.changes_sizes else 0
     others = np.abs(coefficient) + rounding
     values = _spread(counts, rest, 4 * counts, coefficient, design)
-    return Term(values, coefficient**2 + others**2, _fit(step, counts))
+    return Term(values, coefficient**2 + others**2, lined_up(step, counts))
 
 
 def _spread(yes: Ints, no: Ints, quarters_if_single: Ints | int, coefficient: Ints, design: StratifiedDesign) -> Ints:
-    sample, coefficient = yes + no, _fit(coefficient, yes)
+    sample, coefficient = yes + no, lined_up(coefficient, yes)
     single = sample == 1
     divisor = np.where(single, 4, np.maximum(sample - 1, 1))
     whole, remainder = np.divmod(yes * no + single * quarters_if_single, divisor)  # split so that nothing overflows
     return np.add.reduceat(coefficient * whole + coefficient * remainder // divisor, design.block_starts, axis=-1)
 
 
-def _on_grid(weight: Floats, share: Floats | float, design: StratifiedDesign) -> tuple[Ints, Floats]:
+def coefficients_of(weight: Floats, share: Floats | float, design: StratifiedDesign) -> tuple[Ints, Floats]:
     """Integer coefficients that give each block's heaviest stratum exactly its share."""
     heaviest = design.block_max(np.abs(weight))
     step = heaviest / (GRID * np.sqrt(share))
@@ -88,6 +88,6 @@ def _on_grid(weight: Floats, share: Floats | float, design: StratifiedDesign) ->
     return coefficient.astype(np.int64), step
 
 
-def _fit(public: NDArray[_Number], counts: Ints) -> NDArray[_Number]:
+def lined_up(public: NDArray[_Number], counts: Ints) -> NDArray[_Number]:
     """Line a value for each repetition up with counts that have axes in between."""
     return public if public.ndim == 1 else np.expand_dims(public, tuple(range(1, counts.ndim - 1)))

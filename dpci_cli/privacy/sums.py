@@ -44,6 +44,21 @@ class Counts(Sums):
 
 
 @dataclass(frozen=True, repr=False)
+class AmountCounts(Counts):
+    """The same, when each row that counts is a yes and has a fraction t. Sums are (repetitions, groups, strata)."""
+
+    fractions: Ints  # of t, on the grid
+    interior: Ints  # of 2.8 t (1 - t), on the grid
+    coarse: Ints  # of t, on the coarse grid
+    coarse_squares: Ints  # of the squares of those, exactly
+    unrounded: tuple[Floats, Floats] | None = None  # of t and of t^2, for `inspect`; no method reads them
+
+    @property
+    def rows(self) -> Ints:
+        return self.yes
+
+
+@dataclass(frozen=True, repr=False)
 class WeightSums(Sums):
     """Sums of the rows' own weights, on the grid: a weight at the bound counts GRID."""
 
@@ -51,6 +66,17 @@ class WeightSums(Sums):
     rows: Ints  # (repetitions, cells + 1); the last is for the rest of the sample
     squares: Ints | None = None  # of the weights, and shaped like them; with weights alone
     parts: Ints | None = None  # (repetitions, outcomes, clusters or replicates, cells)
+    interior: Ints | None = None  # of an amount, under the weights and then their squares: (repetitions, 2, cells)
+
+    @property
+    def table(self) -> Ints:
+        """The weights, and an amount's third entry."""
+        return self.weights if self.interior is None else np.concatenate([self.weights, self.interior[:, :1]], axis=1)
+
+    @property
+    def table_of_squares(self) -> Ints:
+        assert self.squares is not None
+        return self.squares if self.interior is None else np.concatenate([self.squares, self.interior[:, 1:]], axis=1)
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,3 +89,4 @@ class UnroundedSums(Sums):
     sample: Ints  # (repetitions, strata): in a cell or not; under a design effect, none of weight zero
     squares: Floats | None = None  # like `weights`; with weights alone
     deviations: Floats | None = None  # (repetitions, outcomes, replicates, cells): replicate weight less weight
+    moments: Floats | None = None  # of an amount: w t^2 and then w^2 t^2, as (repetitions, 2, strata or 1, cells)

@@ -1,6 +1,9 @@
 """One module a statistic, and the registry that --statistic reads. Nothing here sees the data."""
 
+from dataclasses import replace
+
 from dpci_cli.errors import InputError, suggestion
+from dpci_cli.statistics.amount import Bounds, OfAmount
 from dpci_cli.statistics.base import Statistic
 from dpci_cli.statistics.categories import CategoryShares, CategoryTotals
 from dpci_cli.statistics.proportion import Proportion
@@ -13,8 +16,19 @@ def statistic_names() -> list[str]:
     return list(dict.fromkeys(each.name for each in STATISTICS))
 
 
-def find_statistic(name: str = "proportion", categories: bool = False) -> Statistic:
-    """The statistic of this name, of a yes/no outcome or of listed categories."""
+def find_statistic(
+    name: str = "proportion", categories: bool = False, bounds: tuple[float, float] | None = None
+) -> Statistic:
+    """The statistic of this name: of a yes/no outcome, of listed categories, or of an amount within its bounds."""
+    statistic = _named(name, categories)
+    if bounds is None:
+        return statistic
+    if not isinstance(statistic, OfAmount):
+        raise InputError(f"--bounds is for an amount, not for a {name}. Add --statistic mean or sum, or drop --bounds.")
+    return replace(statistic, bounds=Bounds(*bounds))
+
+
+def _named(name: str, categories: bool) -> Statistic:
     named = [each for each in STATISTICS if each.name == name]
     if not named:
         known = statistic_names()

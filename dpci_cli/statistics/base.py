@@ -17,6 +17,7 @@ from dpci_cli.arrays import Floats, Ints
 from dpci_cli.inference.intervals import Intervals
 from dpci_cli.inference.reliability import Flags
 from dpci_cli.inference.weighted_totals import Declared, SamplingError, Totals
+from dpci_cli.privacy.answers import Noisy
 from dpci_cli.statistics.units import Units
 
 LEFT_OUT = -1  # in place of an outcome, for a row that counts in no estimate
@@ -40,6 +41,20 @@ class Statistic(ABC):
         return np.array([NO, YES, NO if missing == "no" else LEFT_OUT, LEFT_OUT])
 
     # How totals become an estimate, and what its residuals are.
+
+    @property
+    def scale(self) -> float:
+        """What turns a total of residuals into the statistic's units."""
+        return 1.0
+
+    @property
+    def zero(self) -> float:
+        """The centre of the residuals of an estimate that is no ratio."""
+        return 0.0
+
+    def totals(self, table: Noisy) -> Totals:
+        """A noisy table of (repetitions, outcomes, columns), as this statistic sees it."""
+        return Totals.of(table, self.counted(table.value.shape[1]), self.centres(table.value))
 
     def counted(self, outcomes: int) -> list[slice]:
         """For each estimate, the outcomes that it counts."""
