@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 
 from dpci_cli.arrays import Floats, Ints
 from dpci_cli.privacy.column_query import ColumnQuery
-from dpci_cli.privacy.shape import TableShape, pool
+from dpci_cli.privacy.shape import TableShape
 
 BigInts = NDArray[np.object_]  # of Python's integers, which cannot overflow
 
@@ -63,8 +63,8 @@ def standard_errors(
     """
     centre = np.rint(centres * 2**_CENTRE_BITS).astype(np.int64)
     errors = [
-        _of_level(pool(parts, level), counted, own_centre, norm)
-        for level, own_centre in zip(shape.levels, shape.by_level(centre), strict=True)
+        _of_level(own_parts, counted, own_centre, norm)
+        for own_parts, own_centre in zip(shape.each_level(parts), shape.by_level(centre), strict=True)
     ]
     furthest = _furthest_move(centre, counted, parts.shape[1], norm).astype(np.int64)
     return ColumnQuery(shape, np.concatenate(errors, axis=-1), furthest, norm.step, norm.rounding)

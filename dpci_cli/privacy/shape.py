@@ -1,5 +1,6 @@
 """The public shape of a table: its cells, and the margins that pool them."""
 
+from collections.abc import Iterator
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import NDArray
 
 from dpci_cli.arrays import Bools, Ints
 
-_Number = TypeVar("_Number", np.int64, np.float64)
+Number = TypeVar("Number", np.int64, np.float64)
 
 
 class TableShape(NamedTuple):
@@ -32,30 +33,39 @@ class TableShape(NamedTuple):
 
     def cells_in(self, columns: Ints) -> Bools:
         """For each of these columns, which cells it pools."""
-        return np.asarray((self._columns_of_cells()[:, None] == columns[:, None]).any(axis=0))
+        return np.asarray((self.columns_of_cells()[:, None] == columns[:, None]).any(axis=0))
 
-    def of_each_cell(self, columns: NDArray[_Number]) -> NDArray[_Number]:
+    def of_each_cell(self, columns: NDArray[Number]) -> NDArray[Number]:
         """From a value for each column, on the last axis, to their sum over the columns that hold each cell."""
-        return np.asarray(sum(columns[..., level] for level in self._columns_of_cells()))
+        return np.asarray(sum(columns[..., level] for level in self.columns_of_cells()))
 
-    def _columns_of_cells(self) -> Ints:
+    def columns_of_cells(self) -> Ints:
         """(levels, cells): the column that a cell falls in, at each level."""
         levels = np.array(self.levels)
         rows = levels.max(axis=1) + 1
         return np.asarray(levels + (np.cumsum(rows) - rows)[:, None])
 
-    def by_level(self, columns: NDArray[_Number]) -> list[NDArray[_Number]]:
+    def by_level(self, columns: NDArray[Number]) -> list[NDArray[Number]]:
         """Split a value for each column, on the last axis, into those of each level."""
         return np.split(columns, np.cumsum([level.max() + 1 for level in self.levels])[:-1], axis=-1)
 
-    def pooled(self, values: NDArray[_Number], combine: np.ufunc = np.add) -> NDArray[_Number]:
-        """From a value for each cell, on the last axis, to one for each column."""
-        if self.cells == 1:
+    def pooled(self, values: NDArray[Number], combine: np.ufunc = np.add) -> NDArray[Number]:
+        """From a value for each cell, on the last axis, to one for each column.
+
+        Sums that a quantile has cut at each column's own edge come by column already, and stay as they are.
+        """
+        if values.shape[-1] == self.columns:
             return values
         return np.concatenate([pool(values, level, combine) for level in self.levels], axis=-1)
 
+    def each_level(self, values: NDArray[Number]) -> Iterator[NDArray[Number]]:
+        """As `pooled`, but one level at a time."""
+        if values.shape[-1] == self.columns:
+            return iter(self.by_level(values))
+        return (pool(values, level) for level in self.levels)
 
-def pool(values: NDArray[_Number], level: NDArray[np.int64], combine: np.ufunc = np.add) -> NDArray[_Number]:
+
+def pool(values: NDArray[Number], level: NDArray[np.int64], combine: np.ufunc = np.add) -> NDArray[Number]:
     """Combine the cells, on the last axis, that fall in each row of a level."""
     if (np.diff(level) < 0).any():
         order = np.argsort(level, kind="stable")
@@ -63,5 +73,5 @@ def pool(values: NDArray[_Number], level: NDArray[np.int64], combine: np.ufunc =
     starts = np.flatnonzero(np.diff(level, prepend=-1))
     if len(starts) == len(level):
         return values
-    pooled: NDArray[_Number] = combine.reduceat(values, starts, axis=-1)
+    pooled: NDArray[Number] = combine.reduceat(values, starts, axis=-1)
     return pooled

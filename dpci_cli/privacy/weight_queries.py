@@ -7,7 +7,7 @@ from dpci_cli.privacy.column_query import ColumnQuery
 from dpci_cli.privacy.contribution import GRID, Contribution
 from dpci_cli.privacy.grid import squared_on_grid
 from dpci_cli.privacy.query import Term
-from dpci_cli.privacy.shape import TableShape, pool
+from dpci_cli.privacy.shape import TableShape
 
 
 def weight_table(weights: Ints, shape: TableShape, contribution: Contribution) -> ColumnQuery:
@@ -29,8 +29,8 @@ def clusters_filled(parts: Ints, caps: Ints, shape: TableShape, contribution: Co
     """
     sizes = parts.sum(axis=1)
     capped = [
-        np.minimum(pool(sizes, level), cap[:, None]).sum(axis=1, keepdims=True)
-        for level, cap in zip(shape.levels, shape.by_level(caps), strict=True)
+        np.minimum(own_sizes, cap[:, None]).sum(axis=1, keepdims=True)
+        for own_sizes, cap in zip(shape.each_level(sizes), shape.by_level(caps), strict=True)
     ]
     return ColumnQuery(shape, np.concatenate(capped, axis=-1), contribution.weight_steps(shape), 1 / caps)
 
