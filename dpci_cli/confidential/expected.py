@@ -36,7 +36,7 @@ class Expectation:
 
     def __init__(self, question: Question, job: TallyJob) -> None:
         self.question, self.mechanism = question, _mechanism(question)
-        self._awaits_bound = question.sampling.awaits_bound(question.settings)
+        self._awaits_bound = question.sampling.awaits_bound(question.settings, question.table)
         # A release puts weights on a grid, which `inspect` does not, so the same pass sums them its way too.
         needs_own_sums = self.mechanism and job.weighting and not self._awaits_bound
         self.jobs = [replace(job, unrounded=False)] if needs_own_sums else []
