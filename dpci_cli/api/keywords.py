@@ -28,6 +28,7 @@ class _Design(TypedDict, total=False):
 
 
 class _UnequalWeights(TypedDict, total=False):
+    unit: Annotated[Texts | None, "Protect all the rows with one id together; repeat for a key of several."]
     weight_scale: Annotated[Number | None, "Multiply the weights and replicates by S: 0.01 for two implied decimals."]
     max_weight: Annotated[Number | NumbersByValue | None, "The public bound on a weight; with max_weight_by=, a list A=W,B=W,..."]
     max_weight_by: Annotated[str | None, "Give each value of this column its own bound, for less noise in its group."]
@@ -225,6 +226,7 @@ class InitBudgetOptions(TypedDict, total=False):
     rho: Annotated[Number | None, "The zCDP budget: 0.001, 1e-3 or 1/152."]
     epsilon: Annotated[Number | None, "The budget as epsilon at delta=, in place of rho=."]
     delta: Annotated[Number | None, "The delta that goes with epsilon. Default: 1e-6."]
+    unit: Annotated[Texts | None, "Protect all the rows with one id together; repeat for a key of several."]
     config: Annotated[File | None, "Defaults for these flags, over dpci.toml beside the data."]
 
 

@@ -16,7 +16,7 @@ Data = Annotated[str | None, typer.Argument(metavar="[DATA]", help="A ledger, or
 
 
 @app.command()
-@shared_flags("ledger", "rho", "epsilon", "delta", "config")
+@shared_flags("ledger", "rho", "epsilon", "delta", "unit", "config")
 def init(
     data: Data = None,
     neighbours: Annotated[

@@ -14,6 +14,8 @@ from dpci_cli.counting.found_table import WEIGHT_NAME, found_table
 from dpci_cli.counting.keys import FoundKeys
 from dpci_cli.counting.scan import Dataset, Progress
 from dpci_cli.counting.tally import Tally, TallyJob
+from dpci_cli.counting.unit_checks import id_slips, one_row_each, unit_problems, units_above_bound
+from dpci_cli.counting.units import sum_units
 from dpci_cli.counting.weight_checks import above_bound, column_problems, odd_kinds, replicate_slips
 from dpci_cli.counting.weights import NO_WEIGHT, WeightTally
 from dpci_cli.designs.clusters import Clusters
@@ -44,7 +46,9 @@ def stratified_draft(settings: Settings, data: Dataset, public_sizes: bool, prog
             "an unstratified sample with no weights, skip init and use --population N. "
             f"The columns are: {', '.join(map(repr, data.columns[:200]))}."
         )
-    tally, keys = _scan(settings, data, TallyJob(FoundKeys(stratum, size_column)), progress)
+    tally, keys = _scan(settings, data, TallyJob(FoundKeys(stratum, size_column), unit=settings.unit), progress)
+    if tally.ids and (problems := list(one_row_each(tally.ids))):
+        raise InputError("\n".join(problems))
     rows = tally.cells.sum(axis=(1, 2))
     table, codes = found_table(keys, rows, is_weight, settings.weight_scale)
 
@@ -72,7 +76,7 @@ def stratified_draft(settings: Settings, data: Dataset, public_sizes: bool, prog
     strata = f"{len(table):,} strata of {', '.join(stratum)}" if stratum else "one stratum"
     comment = "The list of strata and their populations must be public knowledge, from your sampling frame."
     return Drafted(
-        {"stratum": stratum},
+        {"stratum": stratum} | ({"unit": settings.unit} if settings.unit else {}),
         comment,
         _lines(table.columns, columns),
         f"{strata}; {sizes}",
@@ -86,10 +90,14 @@ def weighted_draft(settings: Settings, data: Dataset, public_sizes: bool, progre
         raise InputError("The method weighted keeps the number of rows secret. Drop --public-sizes.")
     check_declaration(settings)
     weighting = Weighting.of(settings, None, data.columns)
-    job = TallyJob(FoundKeys(settings.stratum, None), weighting=weighting, unrounded=True)
+    job = TallyJob(FoundKeys(settings.stratum, None), weighting=weighting, unrounded=True, unit=settings.unit)
     tally, keys = _scan(settings, data, job, progress)
     assert tally.weights is not None
     weights, kinds = tally.weights, odd_kinds(tally)
+    if settings.unit:
+        units = sum_units(tally, in_table=np.ones(tally.cells.size, bool))
+        if problems := [*unit_problems(units, weighting, keys.names), *units_above_bound(units, weighting)]:
+            raise InputError("\n".join(problems))
     above = np.unique(weights.bounded.above.entries()[1])
     # Whether a row needs a weight depends on the question, which is not known yet.
     if problems := [*column_problems(weights, kinds - {NO_WEIGHT}), *above_bound(weights, above)]:
@@ -101,7 +109,8 @@ def weighted_draft(settings: Settings, data: Dataset, public_sizes: bool, progre
         settings = replace(settings, max_weight=bound)
         reminders.append(reminder)
 
-    summary, lines = f"weights up to {settings.largest_weight:.12g}", []
+    bounded = "units' weights summing to at most" if settings.unit else "weights up to"
+    summary, lines = f"{bounded} {settings.largest_weight:.12g}", []
     if weighting.replicates:
         summary += f"; {len(weighting.replicates)} replicates"
     if settings.cluster:
@@ -125,12 +134,14 @@ def weighted_draft(settings: Settings, data: Dataset, public_sizes: bool, progre
             "Some rows have no weight, as those outside a subsample do. Leave them out of each release with "
             f'--where "`{settings.weight_column}` is not missing".'
         )
-    reminders += [*replicate_slips(weights), *data.slips]
-    design = ("weight_column", "weight_scale", "stratum", *WEIGHTING)
+    if weighting.column is None:
+        reminders.append("No weights were named, so every row weighs 1, and the bound is on a unit's number of rows.")
+    reminders += [*replicate_slips(weights), *id_slips(tally.ids), *data.slips]
+    design = ("weight_column", "weight_scale", "stratum", "unit", *WEIGHTING)
     names = [name for name in design if getattr(settings, name) != getattr(Settings, name)]
     values = {"method": "weighted"} | {name: getattr(settings, name) for name in names}
     comment = "The design. Releases treat all of it as public knowledge."
-    rows, total, _ = weights.by_size.entries()[2].sum(axis=0)
+    rows, total = tally.cells.sum() + tally.set_aside, weights.by_size.entries()[2][:, 1].sum()
     ratio = max(1, (settings.largest_weight or 0) * rows / total) if total else None
     return Drafted(values, comment, lines, summary, reminders, int(rows), ratio)
 
@@ -142,8 +153,11 @@ def _round_bound(weights: WeightTally) -> tuple[float, str]:
         "Releases treat the bound on a weight as public knowledge, but init rounded it up from the data. Use the "
         "survey's published bound if it has one; `dpci inspect` compares lower ones."
     )
-    if sums[bins == bins.max(), 0].sum() == 1:
-        reminder += " Without its heaviest row the data would give a lower bound, so this one hints at that person."
+    if round(sums[bins == bins.max(), 0].sum()) == 1:
+        heaviest, who = ("unit", "unit") if weights.weighting.unit else ("row", "person")
+        reminder += (
+            f" Without its heaviest {heaviest} the data would give a lower bound, so this one hints at that {who}."
+        )
     return float(weights.bounds[min(bins.max(), len(weights.bounds) - 1)]), reminder
 
 

@@ -52,6 +52,11 @@ def guess_for_varying_weights(settings: Settings, columns: Sequence[str]) -> Gue
     return Guess(guess.settings, [why, *guess.reminders])
 
 
+def guess_for_units(settings: Settings, columns: Sequence[str]) -> Guess:
+    guess = _by_usual_names(settings, columns)
+    return Guess(guess.settings, ["Some units have several rows, so init chose the method weighted.", *guess.reminders])
+
+
 def likely_strata(columns: Sequence[str]) -> tuple[str, ...]:
     name = first_named([_STRATUM_NAME], columns)
     return (name,) if name else ()

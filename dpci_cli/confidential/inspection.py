@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from dpci_cli.confidential.likely_units import hints_from_own_pass, likely_unit_jobs, unit_hints
 from dpci_cli.confidential.profile import Profile, ProfileJob
 from dpci_cli.counting import count as counting
 from dpci_cli.counting.checks import uneven_weights
@@ -13,6 +14,7 @@ from dpci_cli.counting.scan import Dataset, Progress
 from dpci_cli.counting.tally import Job, Listed, Tally, TallyJob, columns_in
 from dpci_cli.diagnostics import Audience, Diagnostic, Severity, diagnose, messages_of
 from dpci_cli.errors import InputError
+from dpci_cli.ledger.unit import as_recorded
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.release import slips as release_slips
 from dpci_cli.settings import Settings
@@ -40,6 +42,7 @@ class Inspection:
     confidential: bool = True
     covers: str | None = None  # as in a release
     statistic: str = "proportion"
+    unit: str | tuple[str, ...] | None = None  # as in a release
     categories: list[dict[str, Any]] | None = None
     margins: list[dict[str, Any]] | None = None
     # These are for the method weighted.
@@ -69,11 +72,15 @@ def inspect_data(settings: Settings, inputs: Inputs, progress: Progress | None =
         jobs: list[Job] = [job, ProfileJob(conditions, settings.na_value), *expectation.jobs]
         unused_weights = weight_jobs(question, job, data)
         if len(data.files) == 1:
-            results = run_jobs([*jobs, *unused_weights], data, settings.scheduler, progress)
-            weighed = results[len(jobs) :]
+            results = run_jobs(
+                [*jobs, *unused_weights, *likely_unit_jobs(settings, data)], data, settings.scheduler, progress
+            )
+            weighed = results[len(jobs) : len(jobs) + len(unused_weights)]
+            hints = list(unit_hints(results[-1]))
         else:  # a later file may lack the column, so only the first rows are looked at, as in a release
             results = run_jobs(jobs, data, settings.scheduler, progress)
             weighed = list(filter(None, map(data.glance, unused_weights)))
+            hints = list(hints_from_own_pass(settings, data))
     tally, profile, *as_released = results[: len(jobs)]
     assert isinstance(tally, Tally)
     assert isinstance(profile, Profile)
@@ -81,6 +88,7 @@ def inspect_data(settings: Settings, inputs: Inputs, progress: Progress | None =
     found = Inspection(
         confidence=settings.confidence,
         statistic=settings.statistic,
+        unit=as_recorded(settings.unit),
         rows=int(tally.cells.sum()) + tally.set_aside,
         values={name: listing for name in conditions if (listing := profile.listing(name))},
         read=[*inputs.paths, *filter(None, [question.table_path])],
@@ -89,6 +97,7 @@ def inspect_data(settings: Settings, inputs: Inputs, progress: Progress | None =
         *diagnose(Severity.ERROR, absent),
         *diagnose(Severity.WARNING, _missing_codes(profile, job), Audience.INSPECTOR),
         *diagnose(Severity.WARNING, (warning for each in weighed for warning in uneven_weights(each))),
+        *diagnose(Severity.WARNING, hints),
         *diagnose(Severity.SLIP, [*data.slips, *release_slips.for_inspection(settings, inputs, data)]),
     ]
     if absent:

@@ -9,7 +9,8 @@ from pathlib import Path
 
 from dpci_cli.conditions.syntax import columns_of, parse
 from dpci_cli.confidential.drafts import Drafted, stratified_draft, weighted_draft
-from dpci_cli.confidential.guesses import guess_design, guess_for_varying_weights
+from dpci_cli.confidential.guesses import guess_design, guess_for_units, guess_for_varying_weights
+from dpci_cli.confidential.likely_units import has_repeats, hints_from_own_pass
 from dpci_cli.confidential.placement import WRITTEN_FOR, Placement, place
 from dpci_cli.counting.found_table import WeightsVary
 from dpci_cli.counting.keys import FoundKeys
@@ -33,6 +34,7 @@ _METHOD_HINT = [
     '# method = "joint"',
     "",
 ]
+_TO_ADD_UNIT = "That changes the bound, so remove what init wrote, and run it again with that flag."
 _CARRIED = ("missing", "na_value", *READING)
 
 
@@ -72,13 +74,16 @@ def start(
             data.check([TallyJob(FoundKeys((), None), outcome)])
         method_of(settings)  # refuses a method that does not suit the design
         settings, guesses = guess_design(settings, data.columns)
+        if settings.unit and not (settings.weighted or settings.population_column) and has_repeats(settings, data):
+            settings, guesses = guess_for_units(settings, data.columns)
+        hints = [f"{hint} {_TO_ADD_UNIT}" for hint in hints_from_own_pass(settings, data)]
         try:
             design = _DRAFTS[sampling_of(settings)](settings, data, public_sizes, progress)
         except WeightsVary:
             settings, guesses = guess_for_varying_weights(settings, data.columns)
             with Dataset(files, options) as again:  # a dataset is scanned only once
                 design = weighted_draft(settings, again, public_sizes, progress)
-    design = replace(design, reminders=[*guesses, *design.reminders])
+    design = replace(design, reminders=[*guesses, *hints, *design.reminders])
 
     sampling = sampling_of(settings)
     kept = _is_table(table_path, settings)

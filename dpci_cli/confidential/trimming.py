@@ -47,7 +47,7 @@ class Capped(NamedTuple):
         rows, trimmed, weights, squares = (
             _in_columns(weighted, cells, values) for values in (rows, rows * above, weights, squares)
         )
-        return cls(bound, int(rows[:, 0].sum()), int(trimmed[:, 0].sum()), weights, squares)
+        return cls(bound, round(rows[:, 0].sum()), round(trimmed[:, 0].sum()), weights, squares)
 
     @classmethod
     def as_declared(cls, weighted: TalliedWeights) -> "Capped":
@@ -58,7 +58,7 @@ class Capped(NamedTuple):
             return under_largest
         cells, _, sums = weighted.weights.as_declared.entries()
         trimmed, weights, squares = (_in_columns(weighted, cells, values) for values in sums.T)
-        return under_largest._replace(trimmed=int(trimmed[:, 0].sum()), weights=weights, squares=squares)
+        return under_largest._replace(trimmed=round(trimmed[:, 0].sum()), weights=weights, squares=squares)
 
     def estimates(self, statistic: Statistic) -> Floats:
         with np.errstate(invalid="ignore"):

@@ -16,7 +16,7 @@ LEAST_ROUNDING = 10  # a number of households is made public only as a multiple 
 class FoundClusters(NamedTuple):
     counts: Ints  # under each stratum code
     rank: Ints  # for each entry of the sums, its cluster's place among those of its stratum; -1 if it has none
-    rows: Ints | None  # in each cluster, if the tally counted them
+    rows: Ints | None  # in each cluster, if the tally counted them; under --unit, one for each unit
 
     @classmethod
     def of(cls, tally: Tally, with_weight_only: bool = False) -> "FoundClusters":
@@ -47,4 +47,4 @@ class FoundClusters(NamedTuple):
     def hinge_on_one_row(self) -> bool:
         """Whether some cluster would be gone, and the count one lower, without one person."""
         assert self.rows is not None
-        return bool((self.rows == 1).any())
+        return bool((self.rows <= 1).any())

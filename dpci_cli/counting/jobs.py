@@ -74,7 +74,10 @@ def _stratum_columns(question: Question, data: Dataset) -> list[str]:
 def tally_job(question: Question, data: Dataset, unrounded: bool = False) -> TallyJob:
     question.refuse_bare_names(data.columns, data.first.name)
     names = _stratum_columns(question, data)
-    for name in names:  # a ledger knows its stratification by these names, in any case
+    for name in (
+        *names,
+        *question.settings.unit,
+    ):  # a ledger knows its stratification and its unit by these names, in any case
         if sum(fold(column) == fold(name) for column in data.columns) > 1:
             raise InputError(f"{data.first.name} has several columns named '{name}', in any case. Rename all but one.")
     settings, table = question.settings, question.table
@@ -90,7 +93,8 @@ def tally_job(question: Question, data: Dataset, unrounded: bool = False) -> Tal
         for dimension in question.row_by
     )
     outcome = _categories(question, data) if settings.categories else question.outcome
-    return TallyJob(keys, outcome, question.row_where, by, settings.na_value, settings.counts, weighting, unrounded)
+    where, unit = question.row_where, settings.unit
+    return TallyJob(keys, outcome, where, by, settings.na_value, settings.counts, weighting, unrounded, unit)
 
 
 def _categories(question: Question, data: Dataset) -> Listed:

@@ -8,6 +8,7 @@ import numpy as np
 from dpci_cli.arrays import Bools, Ints
 from dpci_cli.counting.sample import Sample, in_listed_order
 from dpci_cli.counting.scan import Dataset
+from dpci_cli.counting.unit_checks import id_slips, one_row_each
 from dpci_cli.diagnostics import Diagnostic, Severity, diagnose
 from dpci_cli.privacy.design import StratifiedDesign
 from dpci_cli.privacy.sums import Counts
@@ -44,6 +45,8 @@ class StratifiedSample(Sample):
         problems = _size_problems(self.question, self.table, self.tally.keys.names, rows, self.domains.rows)
         return [
             *diagnose(Severity.ERROR, problems),
+            *diagnose(Severity.REFUSAL, one_row_each(self.tally.ids) if self.tally.ids else []),
+            *diagnose(Severity.SLIP, id_slips(self.tally.ids)),
             *diagnose(Severity.WARNING, self._likely_totals()),
             *diagnose(Severity.NOTE, _revealed(self.question)),
         ]

@@ -12,6 +12,7 @@ from dpci_cli import limits
 from dpci_cli.conditions.evaluate import MANY, Batch, Evaluator
 from dpci_cli.conditions.syntax import Compare, Condition, columns_of, leaves
 from dpci_cli.counting.keys import FoundKeys, ListedKeys
+from dpci_cli.counting.unit_ids import UnitIds
 from dpci_cli.counting.weights import WeightTally
 from dpci_cli.errors import InputError
 from dpci_cli.reading.column import Array, Coded
@@ -68,6 +69,7 @@ class TallyJob:
     aggregated: bool = False  # --counts
     weighting: Weighting | None = None
     unrounded: bool = False  # weights are summed as they are, which no release may use
+    unit: tuple[str, ...] = ()
 
     @property
     def dimension_sizes(self) -> list[int]:
@@ -102,7 +104,8 @@ class TallyJob:
             "--stratum": self.keys.names,
             "--population-column or --weight-column": self._size_columns,
             "--counts": COUNT_COLUMNS if self.aggregated else [],
-            "--weight-column": [weighting.column] if weighting else [],
+            "--weight-column": [weighting.column] if weighting and weighting.column else [],
+            "--unit": self.unit,
             "--max-weight-by": [weighting.classes.column] if weighting and weighting.classes else [],
             "--cluster": [weighting.cluster] if weighting and weighting.cluster else [],
             "--replicates": weighting.replicates if weighting else [],
@@ -118,7 +121,8 @@ class TallyJob:
         compared = [leaf for each in self.conditions for leaf in leaves(each) if isinstance(leaf, Compare)]
         many_strata = isinstance(self.keys, ListedKeys) and len(self.keys.names) == 1 and self.keys.size > 5 * MANY
         weights = self.weighting.varied if self.weighting else ()
-        return {*columns_of(*compared), *(self.keys.names if many_strata else ()), *self._size_columns, *weights}
+        varied = {*columns_of(*compared), *(self.keys.names if many_strata else ()), *self._size_columns, *weights}
+        return varied | (set(self.unit) - {*self.keys.names})
 
     @property
     def _size_columns(self) -> list[str]:
@@ -146,6 +150,7 @@ class Tally:
         self.keys = copy.deepcopy(job.keys) if isinstance(job.keys, FoundKeys) else job.keys
         self.cells = np.zeros((0, job.slots, job.states), np.int64)
         self.weights = WeightTally(job.weighting, job.unrounded) if job.weighting else None
+        self.ids = UnitIds(job.unit) if job.unit else None
         self.summaries = np.zeros(0, np.int64)  # with --counts: how many rows gave each stratum's counts
         self.repeats = False  # and whether one batch of them repeated a key
         self.unlisted: set[tuple[str, ...]] = set()  # a few keys that are not in the table, for `inspect`
@@ -163,6 +168,8 @@ class Tally:
         job = self.job
         if job.weighting and (cluster := job.weighting.cluster):
             self.evaluator.findings.labellings[cluster].add(batch[cluster].labelling)
+        if self.ids:
+            self.ids.add(batch, rows)
         stratum = self.keys.codes(batch, self.evaluator, rows)
         self._make_room()
         unlisted_before = self.cells[0].sum()
@@ -238,6 +245,8 @@ class Tally:
         if self.weights and other.weights:
             codes, width = np.arange(len(self.cells))[place], self.cells[0].size
             self.weights.update(other.weights, lambda cells: codes[cells // width] * width + cells % width)
+        if self.ids and other.ids:
+            self.ids.update(other.ids)
         self.summaries[place] += other.summaries[:used]
         self.repeats |= other.repeats
         self.set_aside += other.set_aside

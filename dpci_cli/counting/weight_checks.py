@@ -164,7 +164,8 @@ def _lists_households_exactly(weighted: TalliedWeights) -> bool:
     if not (declared is not None and len(found) > 1 and np.array_equal(found, declared)):
         return False
     looks_counted = found.mean() >= LEAST_ROUNDING and (found % LEAST_ROUNDING).any()
-    return bool(looks_counted and weighted.tally.cells.sum() < HOUSEHOLD_ROWS * found.sum())
+    protected = weighted.units.count if weighted.units else weighted.tally.cells.sum()
+    return bool(looks_counted and protected < HOUSEHOLD_ROWS * found.sum())
 
 
 def replicate_slips(weights: WeightTally) -> Iterator[str]:
@@ -203,6 +204,9 @@ def total_slips(weights: WeightTally) -> Iterator[str]:
     """Signs that a total would not be a number of people."""
     summed, rows = weights.evidence["sum of weights"], weights.evidence["rows with weight"]
     if not rows:
+        return
+    if weights.weighting.column is None:
+        yield "With no weights, a total is over the rows of this file, and not a population. Name --weight-column."
         return
     mean, name = summed / rows, f"'{weights.weighting.column}'"
     if mean < _LEAST_MEAN_WEIGHT:

@@ -6,6 +6,14 @@ from dpci_cli.counting.row_bounds import RowBounds
 from dpci_cli.reading.column import Array, Coded
 
 
+class InUnits(NamedTuple):
+    """What each row of a batch owes to the other rows of its unit. With no --unit, each row is a unit of its own."""
+
+    length_shares: Array | None = None  # the part of the limit on replicate deviations that it may take
+    unit_weights: Array | None = None  # for `inspect`: its unit's weight before any trimming; 0 outside the table
+    stands_for_unit: Array | None = None  # true for just one row of each unit
+
+
 class WeightedRows(NamedTuple):
     """Confidential. It holds all that the sums need of each row, so that they can wait until the pass is over."""
 
@@ -14,3 +22,4 @@ class WeightedRows(NamedTuple):
     bounded: RowBounds
     clusters: Coded | None
     replicates: list[Array]
+    in_units: InUnits = InUnits()

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from dpci_cli.arrays import Ints
-from dpci_cli.counting import weight_checks
+from dpci_cli.counting import unit_checks, weight_checks
 from dpci_cli.counting.sample import Sample, in_listed_order
 from dpci_cli.counting.scan import Dataset
 from dpci_cli.counting.tally import Tally
@@ -21,6 +21,7 @@ class WeightedSample(Sample):
     def __init__(self, question: Question, tally: Tally, data: Dataset) -> None:
         super().__init__(question, tally, data)
         self.weighted = TalliedWeights(tally, self.domains, self.codes, self.outcome_of_state)
+        self.columns = data.columns
 
     def strata(self, data: Dataset) -> tuple[StrataTable, Ints]:
         """Strata that no table lists are not public, so they get no names, except where `inspect` lists clusters."""
@@ -52,4 +53,5 @@ class WeightedSample(Sample):
             *diagnose(Severity.REFUSAL, weight_checks.privacy_problems(weighted)),
             *diagnose(Severity.SLIP, slips),
             *diagnose(Severity.WARNING, weight_checks.weight_warnings(weighted)),
+            *unit_checks.diagnostics(weighted, self.columns),
         ]

@@ -8,6 +8,7 @@ from dpci_cli import limits
 from dpci_cli.arrays import Ints
 from dpci_cli.counting.found_clusters import FoundClusters
 from dpci_cli.counting.tally import Tally
+from dpci_cli.counting.units import sum_units
 from dpci_cli.counting.weights import ZERO
 from dpci_cli.designs.weighted import WeightedDesign
 from dpci_cli.errors import InputError
@@ -26,6 +27,7 @@ class TalliedWeights:
         self._stratum = np.full(len(tally.cells), -1)
         self._stratum[codes[domains.rows]] = np.arange(len(domains.rows))
         self.covered = self._stratum >= 0  # by stratum code
+        self.units = sum_units(tally, self.place(np.arange(tally.cells.size))[1] >= 0) if tally.ids else None
         self.clusters = placed = FoundClusters.of(tally)
         self.found = self.clusters.counts[codes]
         declared = self.weighting.cluster_sizes
@@ -34,11 +36,16 @@ class TalliedWeights:
             placed = FoundClusters.of(tally, with_weight_only=True)
         self.occupied, self._rank = placed.counts[codes], placed.rank
 
-        self.kind = self.weighting.variance_given(self.found).in_strata(domains.rows)
+        self.kind = self.weighting.variance_given(self.found, self.weights.unrounded).in_strata(domains.rows)
+        self._sizes = self.kind.cluster_sizes  # how many places each stratum has among the parts
+        if self.kind.parts_are_units:
+            self._sizes = self.found[domains.rows].clip(min=1)
+        parts = self.kind.parts if self._sizes is None else self._sizes.sum()
         self.df = self.weighting.degrees_of_freedom(self.kind)
-        if self.kind.parts * domains.shape.cells * (self._outcome.max() + 1) > limits.SUMS:
+        if parts * domains.shape.cells * (self._outcome.max() + 1) > limits.SUMS:
             raise InputError(
-                f"Clusters or replicates, times groups, times outcomes exceeds the limit of {limits.SUMS:,}. "
+                f"{'Units' if self.weighting.units_are_clusters else 'Clusters or replicates'}, times groups, "
+                f"times outcomes exceeds the limit of {limits.SUMS:,}. "
                 "List fewer --groups or --categories."
             )
 
@@ -47,7 +54,8 @@ class TalliedWeights:
         blocks = kind.blocks(domains.block_starts)
         bounds = self.weights.bounded.declared
         of_cells = bounds.of_cells(domains.rows, domains.block_starts, domains.shape.cells)
-        return WeightedDesign(bounds.largest, kind, self.df, domains.shape, subpopulation, blocks, of_cells)
+        has_units = self.units is not None
+        return WeightedDesign(bounds.largest, kind, self.df, domains.shape, subpopulation, blocks, of_cells, has_units)
 
     @property
     def classes_above_bound(self) -> Ints:
@@ -57,21 +65,31 @@ class TalliedWeights:
 
     def sums(self) -> WeightSums:
         cells, _, values = self.weights.sums.entries()
-        rows, sample = self.weighted_rows(), self._sample().sum()
         squares = parts = None
         if self.kind.needs_squares:
             squares = self.table(cells, values[:, 1])[:, :, 0]
         elif self.weighting.replicates:
             parts = self._by_replicate()
-        elif self.weighting.cluster:
+        elif self._sizes is not None:
             parts = self.by_cluster
         weights = self.table(cells, values[:, 0])[:, :, 0]
-        return WeightSums(weights, np.append(rows, sample - rows.sum())[None], squares, parts)
+        units = np.array([[self.units.count]]) if self.units else None
+        return WeightSums(weights, self._rows_and_the_rest(), squares, parts, units=units)
+
+    def _rows_and_the_rest(self) -> Array:
+        """The rows in each cell of the table, and then all the others of the sample."""
+        if self.units is None:
+            rows, sample = self.weighted_rows(), self._sample().sum()
+        else:
+            cells = np.flatnonzero(self.units.rows)
+            counts = self.units.rows[cells]
+            rows, sample = self.table(cells, counts).sum(axis=(1, 2)), counts[self.place(cells)[0] >= 0].sum()
+        return np.append(rows, sample - rows.sum())[None]
 
     def totals(self) -> UnroundedSums:
         cells, _, values = self.weights.sums.entries()
         strata = self.place(cells)[0], len(self.domains.rows)
-        weights = self.by_cluster if self.weighting.cluster else None
+        weights = None if self._sizes is None else self.by_cluster
         return UnroundedSums(
             self.table(cells, values[:, 0], *strata) if weights is None else weights,
             self._rows(),
@@ -126,7 +144,7 @@ class TalliedWeights:
 
     @cached_property
     def by_cluster(self) -> Array:
-        sizes = self.kind.cluster_sizes
+        sizes = self._sizes
         assert sizes is not None
         cells, _, values = self.weights.sums.entries()
         stratum = self.place(cells)[0]

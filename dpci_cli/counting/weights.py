@@ -6,12 +6,14 @@ from collections.abc import Callable
 import numpy as np
 import pyarrow as pa
 
+from dpci_cli import limits
 from dpci_cli.conditions.evaluate import Batch, Evaluator
 from dpci_cli.counting.cluster_labels import cluster_labels
 from dpci_cli.counting.row_bounds import BoundTally, RowBounds
 from dpci_cli.counting.sparse import SparseSums
 from dpci_cli.counting.weighted_rows import WeightedRows
 from dpci_cli.designs.replicates import Replicates
+from dpci_cli.errors import InputError
 from dpci_cli.privacy.grid import REPLICATE_GRID, on_grid, squared_on_grid
 from dpci_cli.reading.column import Array, Coded, Column, to_numpy
 from dpci_cli.survey.bounds import WeightBounds
@@ -32,7 +34,7 @@ class WeightTally:
     """Confidential. For a release every sum is a whole number; `unrounded` sums are for `inspect` and `init`.
 
     `sums` holds the weights, and then their squares, or each replicate's deviations, or where it is needed the number
-    of rows. Its labels are the clusters.
+    of protected units. Its labels are the clusters.
     """
 
     def __init__(self, weighting: Weighting, unrounded: bool) -> None:
@@ -46,6 +48,7 @@ class WeightTally:
         self.bounds = np.union1d(ROUND_BOUNDS, [weighting.bound]) if weighting.bound else ROUND_BOUNDS
         self.by_size = SparseSums(3, np.float64)  # rows, weights and squares, by the least of `bounds` that holds them
         self.as_declared = SparseSums(3, np.float64)  # rows above their own bounds, and weights and squares under them
+        self.held: list[WeightedRows] = []  # under --unit, until counting/units.py sums them
         self.bounded = BoundTally(weighting.bounds or WeightBounds(np.inf))
         self.lightest, self.heaviest = np.inf, 0.0  # before any trimming
         self.evidence: Counter[str] = Counter()  # on whether the weights are what they are declared to be
@@ -53,7 +56,10 @@ class WeightTally:
     def add(self, batch: Batch, cell: Coded, evaluator: Evaluator, bounded: RowBounds) -> Array:
         """Add a batch, and return the cells of its rows that have no weight."""
         weighting, evaluator = self.weighting, evaluator.without_codes()
-        as_read = self._read(batch[weighting.column], evaluator, bounded.bounds)
+        if weighting.column is None:
+            as_read = np.ones(len(cell.indices))
+        else:
+            as_read = self._read(weighting.column, batch[weighting.column], evaluator, bounded.bounds)
         given, weightless = self._sound(as_read, cell)
         self.evidence["sum of weights"] += given.sum()
         self.evidence["rows with weight"] += len(given) - len(weightless)
@@ -64,28 +70,56 @@ class WeightTally:
         clusters = cluster_labels(batch[weighting.cluster]) if weighting.cluster else None
         rows = WeightedRows(cell, given, bounded, clusters, replicates)
 
-        capped = self._capped(rows)
-        if self.unrounded and self.bounded.declared.differ:
-            self.as_declared.add_rows(cell, [given > capped, capped, capped**2])
-        self.sum_rows(rows, given if self.unrounded and not weighting.trim else capped)
+        if weighting.unit:
+            self._hold([rows])
+        else:
+            capped = self._capped(rows)
+            self.sum_rows(rows, given if self.unrounded and not weighting.trim else capped)
         return weightless
+
+    def _hold(self, batches: list[WeightedRows]) -> None:
+        self.held += batches
+        if sum(len(rows.given) * len(rows.replicates) for rows in self.held) > limits.UNIT_REPLICATES:
+            raise InputError(
+                "--unit holds every replicate weight in memory, and rows times replicates exceeds the limit of "
+                f"{limits.UNIT_REPLICATES:,}. Release the data in parts that share no unit."
+            )
+
+    def take_held(self) -> list[WeightedRows]:
+        held, self.held = self.held, []
+        return held
 
     def sum_rows(self, rows: WeightedRows, weights: Array) -> None:
         """Add rows that have been read. `weights` are theirs after any trimming."""
-        weighting, cell, given = self.weighting, rows.cell, rows.given
+        weighting, cell = self.weighting, rows.cell
         if self.unrounded:
-            bins = Coded(np.searchsorted(self.bounds, given), np.arange(len(self.bounds) + 1))
-            self.by_size.add_rows(cell, [np.ones(len(given)), given, given**2], bins)
+            self._add_sizes(rows)
         steps = weights if self.unrounded else on_grid(weights, weighting.bound or 0)
         if rows.replicates:
-            self._add_replicates(rows.replicates, given, weights, steps, cell, rows.bounded.bounds)
+            self._add_replicates(rows, weights, steps)
         elif rows.clusters:
-            summed = [steps, np.ones(len(steps))] if self.counts_cluster_rows else [steps]
+            summed = [steps]
+            if self.counts_cluster_rows:
+                units = rows.in_units.stands_for_unit
+                summed.append(np.ones(len(steps)) if units is None else units)
             self.sums.add_rows(cell, summed, rows.clusters)
         elif weighting.needs_squares:
             self.sums.add_rows(cell, [steps, steps**2 if self.unrounded else squared_on_grid(steps)])
         else:
             self.sums.add_rows(cell, [steps])
+
+    def _add_sizes(self, rows: WeightedRows) -> None:
+        """What `inspect` needs to show any trimming. A row counts as its part of its unit, by weight."""
+        given, of_unit = rows.given, rows.in_units.unit_weights
+        if of_unit is None:
+            of_unit, part = given, np.ones(len(given))
+        else:
+            part = np.divide(given, of_unit, out=np.zeros(len(given)), where=of_unit > 0)
+        bins = Coded(np.searchsorted(self.bounds, of_unit), np.arange(len(self.bounds) + 1))
+        self.by_size.add_rows(rows.cell, [part, given, given * of_unit], bins)
+        if self.bounded.declared.differ:
+            capped = np.minimum(of_unit, rows.bounded.bounds)
+            self.as_declared.add_rows(rows.cell, [part * (of_unit > capped), part * capped, part * capped**2])
 
     def _capped(self, rows: WeightedRows) -> Array:
         """The weights, with none above its row's bound. Whether that may be done is for the checks to say."""
@@ -95,10 +129,10 @@ class WeightTally:
         self.bounded.note_above(is_above, rows.cell, rows.bounded)
         return np.asarray(np.minimum(rows.given, bounds))
 
-    def _read(self, column: Column, evaluator: Evaluator, bound: Array) -> Array:
+    def _read(self, name: str, column: Column, evaluator: Evaluator, bound: Array) -> Array:
         """The weights in the units of the bound: NaN where missing, and infinite where not a number."""
         scale = self.weighting.weight_scale
-        numbers = evaluator.numbers(self.weighting.column, column)
+        numbers = evaluator.numbers(name, column)
         weights = scaled(numbers.astype(np.float64, copy=False), scale)
         if self.weighting.bounds and (numbers.dtype == np.float32 or scale != 1):
             # A weight that is written as the bound stays at the bound, whatever the last digit of its arithmetic.
@@ -126,10 +160,9 @@ class WeightTally:
         distinct, counts = np.unique(cells, return_counts=True)
         self.odd_rows.add(distinct, np.full(len(distinct), label), counts[:, None])
 
-    def _add_replicates(
-        self, columns: list[Array], given: Array, weights: Array, steps: Array, cell: Coded, bounds: Array
-    ) -> None:
-        kind = self.weighting.replication
+    def _add_replicates(self, batch: WeightedRows, weights: Array, steps: Array) -> None:
+        columns, given, cell, bounds = batch.replicates, batch.given, batch.cell, batch.bounded.bounds
+        kind, shares = self.weighting.replication, batch.in_units.length_shares
         assert kind is not None
         flat = cell.rows()
         cells = np.unique(flat if cell.codes is None else cell.codes[np.bincount(cell.indices).nonzero()])
@@ -150,18 +183,21 @@ class WeightTally:
                 self._check_replicates(deviations, given[rows], cells[places[rows]])
             if weights is not given:  # a trimmed row's replicates shrink with it
                 trimmed = given[rows] > weights[rows]
-                deviations[:, trimmed] *= weights[rows][trimmed] / given[rows][trimmed]
+                deviations *= np.divide(weights[rows], given[rows], out=np.ones(len(trimmed)), where=trimmed)
             own_bounds = bounds if len(bounds) == 1 else bounds[rows]
-            self._note_lengths(self._finish(deviations, kind, own_bounds), weights[rows], kind, own_bounds)
+            own_shares = None if shares is None else shares[rows]
+            squares = self._finish(deviations, kind, own_bounds, own_shares)
+            allowed = own_bounds if own_shares is None else own_bounds * own_shares
+            self._note_lengths(squares, weights[rows], kind, allowed)
             sums[1:] += _by_cell(deviations, places[rows], len(cells))
         self.sums.add(cells, np.zeros(len(cells), np.int64), sums.T)
 
-    def _finish(self, deviations: Array, kind: Replicates, bounds: Array) -> Array:
+    def _finish(self, deviations: Array, kind: Replicates, bounds: Array, shares: Array | None) -> Array:
         """Put a release's deviations on the grid, in place. Returns each row's sum of squares times the scale."""
         bound = self.weighting.bound
         if self.unrounded or bound is None:
             return np.asarray(kind.scale * np.einsum("ij,ij->j", deviations, deviations))
-        return kind.put_on_grid(deviations, bound, bounds) * (bound / REPLICATE_GRID) ** 2
+        return kind.put_on_grid(deviations, bound, bounds, shares) * (bound / REPLICATE_GRID) ** 2
 
     def _note_lengths(self, squares: Array, weights: Array, kind: Replicates, bounds: Array) -> None:
         """Under the right scale, a row's squared length is about the square of its weight."""
@@ -194,8 +230,13 @@ class WeightTally:
             cells, labels, sums = getattr(other, name).entries()
             getattr(self, name).add(recode(cells), labels, sums)
         self.bounded.update(other.bounded, recode)
+        self._hold([rows._replace(cell=_recoded(rows.cell, recode)) for rows in other.take_held()])
         self.lightest, self.heaviest = min(self.lightest, other.lightest), max(self.heaviest, other.heaviest)
         self.evidence.update(other.evidence)
+
+
+def _recoded(cell: Coded, recode: Callable[[Array], Array]) -> Coded:
+    return Coded(recode(cell.indices)) if cell.codes is None else Coded(cell.indices, recode(cell.codes))
 
 
 def _numbers(name: str, column: Column, evaluator: Evaluator) -> Array:

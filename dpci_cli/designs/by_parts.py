@@ -39,15 +39,16 @@ class ByParts(Variance):
     @abstractmethod
     def norm(self, design: WeightedDesign) -> Norm: ...
 
-    @abstractmethod
-    def asks_extent(self, design: WeightedDesign) -> bool: ...
+    def asks_extent(self, design: WeightedDesign) -> bool:
+        """A kind that does must also give the next two."""
+        return False
 
-    @abstractmethod
     def extent_query(self, parts: Ints, design: WeightedDesign, size: Floats, rho: Floats) -> ColumnQuery:
         """`size` is each column's noisy size from round 1, and `rho` about what it will spend on this."""
+        raise NotImplementedError
 
-    @abstractmethod
-    def extent_from(self, answer: Noisy, design: WeightedDesign, size: Floats) -> Extent: ...
+    def extent_from(self, answer: Noisy, design: WeightedDesign, size: Floats) -> Extent:
+        raise NotImplementedError
 
     def table_share(self, design: WeightedDesign) -> Fraction:
         return _FIRST_LOOK + Fraction(on_own_totals(design.shape, design.own_totals))

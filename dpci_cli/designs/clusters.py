@@ -40,7 +40,8 @@ class Clusters(ByParts):
 
     def norm(self, design: WeightedDesign) -> Norm:
         squared, contribution = partial(between_clusters, sizes=self.sizes), design.contribution
-        return Norm(squared, longest=contribution.weight_steps(design.shape), parts_moved=1, step=contribution.step)
+        longest = contribution.weight_steps(design.shape)
+        return Norm(squared, longest, parts_moved=1, step=contribution.step, spans_cells=contribution.spans_cells)
 
     def asks_extent(self, design: WeightedDesign) -> bool:
         """That of a group of whole strata is public."""

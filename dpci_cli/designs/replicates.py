@@ -48,15 +48,24 @@ class Replicates(ByParts):
         """The same for rows whose weights have these bounds on the grid, rounded up."""
         return np.asarray((self.longest * np.maximum(weight_steps, 1) + GRID - 1) // GRID)
 
-    def put_on_grid(self, deviations: Floats, max_weight: float, bounds: Floats | None = None) -> Floats:
-        """As `deviations_on_grid`, which enforces the bound that `norm` relies on. `bounds` has each row's own."""
+    def put_on_grid(
+        self, deviations: Floats, max_weight: float, bounds: Floats | None = None, shares: Floats | None = None
+    ) -> Floats:
+        """As `deviations_on_grid`, which enforces the bound that `norm` relies on. `bounds` has each row's own.
+
+        `shares` has the part of its limit that each row may take, where the rows of a unit divide one.
+        """
         steps = np.array([GRID]) if bounds is None else on_grid(bounds, max_weight).astype(np.int64)
-        return deviations_on_grid(deviations, self.scale, self.longest_under(steps), max_weight)
+        longest = self.longest_under(steps)
+        if shares is not None:
+            longest = (longest * shares).astype(np.int64)
+        return deviations_on_grid(deviations, self.scale, longest, max_weight)
 
     def norm(self, design: WeightedDesign) -> Norm:
         squared = partial(between_replicates, count=self.count, about_their_mean=self.bootstrap)
         longest = self.longest_under(design.contribution.weight_steps(design.shape))
-        return Norm(squared, longest, parts_moved=self.count, step=design.max_weight / REPLICATE_GRID)
+        step = design.max_weight / REPLICATE_GRID
+        return Norm(squared, longest, parts_moved=self.count, step=step, spans_cells=design.contribution.spans_cells)
 
     def asks_extent(self, design: WeightedDesign) -> bool:
         return True

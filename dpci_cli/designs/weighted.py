@@ -12,6 +12,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from dpci_cli import limits
 from dpci_cli.arrays import Bools, Floats, Ints
 from dpci_cli.inference.fitting import fitted
 from dpci_cli.inference.split import Split, own_total_shares, table_shares
@@ -83,6 +84,7 @@ class Variance(ABC):
     name: ClassVar[str]
     needs_squares: ClassVar[bool] = False  # whether the pass must sum the squared weights too
     counts_weightless_rows: ClassVar[bool] = True  # as part of the sample, as R does
+    parts_are_units: ClassVar[bool] = False  # whether sums come unit by unit, so that their number is secret
     groups_independent: ClassVar[bool] = False  # whether the shares of two groups that share no row are independent
 
     # What it is made of.
@@ -162,12 +164,12 @@ class WeightedDesign(Design):
     subpopulation: bool = False
     blocks: Blocks | None = None  # with clusters; the cells are each group's blocks in turn
     cell_bounds: Floats | None = None  # the bound on a weight in each cell, where some are below `max_weight`
+    has_units: bool = False  # whether those bound the sum of a unit's weights, and not one row's
 
     @property
     def contribution(self) -> Contribution:
-        if self.cell_bounds is None:
-            return Contribution(ADD_REMOVE, self.max_weight)
-        return Contribution(ADD_REMOVE, self.max_weight, on_grid(self.cell_bounds, self.max_weight).astype(np.int64))
+        steps = None if self.cell_bounds is None else on_grid(self.cell_bounds, self.max_weight).astype(np.int64)
+        return Contribution(ADD_REMOVE, self.max_weight, steps, self.has_units or self.variance.parts_are_units)
 
     @cached_property
     def bounds(self) -> Floats:
@@ -202,7 +204,7 @@ class WeightedDesign(Design):
         """Each column's number of clusters and its degrees of freedom, as far as the public design tells."""
         if self.blocks is None:
             sizes = self.variance.cluster_sizes
-            in_all = self.df + 1 if sizes is None else sizes.sum()
+            in_all = min(self.df + 1, limits.ROWS) if sizes is None else sizes.sum()
             each_column = np.ones(self.shape.columns)
             return Declared(self.bounds, self.df, in_all * each_column, self.df * each_column)
         clusters, strata = (self._over_blocks(counts) for counts in self.blocks)

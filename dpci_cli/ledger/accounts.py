@@ -12,6 +12,7 @@ from dpci_cli.errors import BudgetError, InputError
 from dpci_cli.ledger import file as ledger_file
 from dpci_cli.ledger.file import Entry, LedgerFile
 from dpci_cli.ledger.input_names import InputNames
+from dpci_cli.ledger.unit import PART_OF_A_UNIT, as_flags, in_words, lies_within, same_unit
 from dpci_cli.ledger.waves import Waves
 from dpci_cli.privacy.budget import ADD_REMOVE, SUBSTITUTE, spell_rho
 
@@ -26,6 +27,8 @@ class Charge(NamedTuple):
     told_apart: Sequence[str] = ()  # keys such as 1 and 01 that the table keeps separate
     inputs: InputNames | None = None
     wave: int | None = None
+    unit: Sequence[str] = ()  # the columns that name whom it protects; none for a row
+    pools_rows: bool = False  # whether a unit may have several rows, and is not just checked to have one
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,7 @@ class Ledger:
     stratum: Sequence[str] | None
     told_apart: Sequence[str]
     waves: Waves | None = None
+    unit: Sequence[str] = ()  # as in a Charge
 
     @classmethod
     def open(cls, path: Path, must_exist: bool = False, earlier: "Ledger | None" = None) -> "Ledger":
@@ -60,6 +64,8 @@ class Ledger:
         for entry in file.entries:
             kinds[entry["kind"]].append(entry)
         costs = Counter(entry["cost"] for entry in kinds["release"])
+        has_waves = any("waves" in entry for entry in file.entries)
+        units = [_unit_of(entry) for entry in file.entries if "unit" in entry]
         return cls(
             file,
             {entry["release_id"]: entry for entry in kinds["release"]},
@@ -68,7 +74,8 @@ class Ledger:
             next((entry["neighbours"] for entry in file.entries if entry["neighbours"]), None),
             next((entry["stratum"] for entry in file.entries if entry["stratum"] is not None), None),
             next((entry["told_apart"] for entry in kinds["release"] if entry["stratum"] is not None), []),
-            Waves.of(kinds["cap"][-1], kinds["release"]) if file.version > 1 else None,
+            Waves.of(kinds["cap"][-1], kinds["release"]) if has_waves else None,
+            units[-1] if units else (),
         )
 
     @property
@@ -88,17 +95,21 @@ class Ledger:
     def remaining_in(self, wave: int | None) -> Fraction | None:
         return None if self.cap is None else max(self.cap - self.spent_in(wave), Fraction(0))
 
+    def unit_with(self, charges: Sequence[Charge]) -> Sequence[str]:
+        """Whom the ledger protects once it holds these. Unless `budget init` said, the first release settles it."""
+        return self.unit if self.unit or self.releases or not charges else charges[0].unit
+
     def admit(self, charges: Sequence[Charge]) -> tuple[str, list[Fraction]]:
         """The ledger's relation and each release's cost under it, if all of them may be made."""
         wave = self._wave_of(charges)
         # Only substitution can hold both kinds, so a mixed batch starts a ledger of that relation.
         public = any(charge.neighbours == SUBSTITUTE for charge in charges)
         ledger = replace(self, neighbours=self.neighbours or (SUBSTITUTE if public else ADD_REMOVE))
+        ledger = replace(ledger, unit=self.unit_with(charges))
         for charge in charges:
+            ledger._check_unit(charge)
             ledger = ledger._pinned(charge)
-        costs = [
-            each.rho * (1 if each.neighbours == ledger.neighbours else each.substitution_factor) for each in charges
-        ]
+        costs = [ledger._cost(charge) for charge in charges]
         total = sum(costs, Fraction(0))
         if self.cap is not None and self.spent_in(wave) + total > self.cap:
             window = f" for {self.waves.fullest(wave)}" if self.waves and wave is not None else ""
@@ -108,6 +119,22 @@ class Ledger:
                 "Nothing was spent. Ask for less, or raise the cap with `dpci budget init --change`."
             )
         return ledger.neighbours or SUBSTITUTE, costs
+
+    def _cost(self, charge: Charge) -> Fraction:
+        cost = charge.rho
+        if charge.neighbours != self.neighbours:
+            cost *= charge.substitution_factor
+        if charge.pools_rows and not same_unit(charge.unit, self.unit):
+            cost *= PART_OF_A_UNIT
+        return cost
+
+    def _check_unit(self, charge: Charge) -> None:
+        if not lies_within(self.unit, charge.unit):
+            raise BudgetError(
+                f"The ledger {self.file.path} protects all the rows of each {in_words(self.unit)} together, and cannot "
+                f"add a release that protects each {in_words(charge.unit)}. Nothing was spent. "
+                f"Use {as_flags(self.unit)}."
+            )
 
     def _wave_of(self, charges: Sequence[Charge]) -> int | None:
         asked = {charge.wave for charge in charges}
@@ -148,6 +175,18 @@ class Ledger:
         return replace(self, stratum=charge.stratum, told_apart=charge.told_apart)
 
 
+def _unit_of(entry: Entry) -> tuple[str, ...]:
+    names = entry["unit"]
+    if not (isinstance(names, list) and names and all(isinstance(name, str) for name in names)):
+        raise ValueError
+    return tuple(names)
+
+
+def _unit_terms(unit: Sequence[str]) -> dict[str, list[str]]:
+    """What an entry says of the ledger's unit. A ledger of rows says nothing, and so keeps its version."""
+    return {"unit": list(unit)} if unit else {}
+
+
 def same_columns(first: Iterable[str], second: Iterable[str]) -> bool:
     return {name.casefold() for name in first} == {name.casefold() for name in second}
 
@@ -161,7 +200,12 @@ def now() -> str:
 
 
 def release_entry(
-    result: dict[str, Any], question: dict[str, Any], charge: Charge, neighbours: str, cost: Fraction
+    result: dict[str, Any],
+    question: dict[str, Any],
+    charge: Charge,
+    neighbours: str,
+    unit: Sequence[str],
+    cost: Fraction,
 ) -> Entry:
     """A release's entry, once the names that it leaves out are safely noted. The caller holds the lock."""
     if charge.inputs:
@@ -172,6 +216,7 @@ def release_entry(
         "release_id": result["release_id"],
         "cost": str(cost),
         "neighbours": neighbours,
+        **_unit_terms(unit),
         "stratum": None if charge.stratum is None else list(charge.stratum),
         "told_apart": list(charge.told_apart),
         "question": question,
@@ -195,6 +240,7 @@ def set_cap(
     reason: str | None,
     waves: int | None = None,
     earlier_wave: int | None = None,
+    unit: Sequence[str] = (),
 ) -> Ledger:
     """Start a ledger or cap one. What is not given is kept, and asking for what it already has changes nothing."""
     real = ledger_file.resolve(path)
@@ -204,6 +250,9 @@ def set_cap(
         ledger = Ledger.open(real)
         if neighbours and ledger.neighbours not in (None, neighbours):
             raise InputError(f"The ledger {path} already accounts under {ledger.neighbours}, which cannot change.")
+        sets_unit = bool(unit) and not same_unit(unit, ledger.unit)
+        if sets_unit:
+            _check_new_unit(ledger, path, change)
         if (cap := cap or ledger.cap) is None:
             raise InputError(f"The ledger {path} has no cap yet. Give one with --rho.")
         if ledger.cap not in (None, cap) and not change:
@@ -218,10 +267,23 @@ def set_cap(
                 f"The cap of the ledger {path} holds for {held}. "
                 "To change how its waves count, add --change; the change is recorded."
             )
-        if cap != ledger.cap or terms != before or (neighbours and not ledger.neighbours):
+        if cap != ledger.cap or terms != before or sets_unit or (neighbours and not ledger.neighbours):
             entry = {"kind": "cap", "time": now(), "cap": str(cap), "neighbours": neighbours, "stratum": None}
-            ledger.file.append([entry | {"reason": reason} | terms])
+            ledger.file.append([entry | {"reason": reason} | terms | _unit_terms(unit or ledger.unit)])
         return Ledger.open(real)
+
+
+def _check_new_unit(ledger: Ledger, path: Path, change: bool) -> None:
+    if ledger.releases:
+        raise InputError(
+            f"The releases in the ledger {path} were charged for each {in_words(ledger.unit)}, so its unit cannot "
+            "change. Drop --unit."
+        )
+    if ledger.unit and not change:
+        raise InputError(
+            f"The ledger {path} protects each {in_words(ledger.unit)}. "
+            "To replace its unit, add --change; the change is recorded."
+        )
 
 
 def _wave_terms(ledger: Ledger, waves: int | None, earlier_wave: int | None) -> dict[str, int]:

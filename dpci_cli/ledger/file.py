@@ -13,7 +13,7 @@ from typing import Any
 from dpci_cli.errors import DpciError, InputError
 from dpci_cli.files import check_writable, copy_permissions, remove_drafts, replace_file
 
-FORMAT, VERSIONS = "dpci-ledger", (1, 2)
+FORMAT, VERSIONS = "dpci-ledger", (1, 2, 3)
 LOCK_SECONDS = 120
 _FIRST_LINK = b"0" * 64
 _HASH = slice(len(b'{"hash": "'), len(b'{"hash": "') + 64)  # where a line keeps its hash
@@ -169,8 +169,11 @@ def _spell(entry: object) -> bytes:
 
 
 def _version(entries: Sequence[object]) -> int:
-    """A reader of version 1 would spend outside the windows, so waves alone make a ledger version 2."""
-    return 2 if any(isinstance(entry, dict) and "waves" in entry for entry in entries) else 1
+    """The oldest that is safe. A reader of 2 would admit releases of rows, and one of 1 spend outside the windows."""
+    records = [entry for entry in entries if isinstance(entry, dict)]
+    if any("unit" in entry for entry in records):
+        return 3
+    return 2 if any("waves" in entry for entry in records) else 1
 
 
 def _opening(lines: list[bytes], entries: Sequence[object]) -> bytes:

@@ -1,10 +1,17 @@
 """How a ledger stands, in words."""
 
 from dpci_cli.ledger.accounts import Ledger
+from dpci_cli.ledger.unit import in_words
 from dpci_cli.privacy.budget import spell_rho
 
 
 def standing(ledger: Ledger) -> str:
+    if ledger.unit:
+        return f"{_amounts(ledger)} It protects all the rows of each {in_words(ledger.unit)} together."
+    return _amounts(ledger)
+
+
+def _amounts(ledger: Ledger) -> str:
     spent = f"Spent rho {spell_rho(ledger.spent)} on {len(ledger.releases):,} release(s)."
     if ledger.cap is None:
         return f"{spent} This ledger has no cap: set one with `dpci budget init`."

@@ -61,7 +61,7 @@ def _blocks(found: dict[str, Any], table: EstimateTable) -> list[str | Grid]:
     if found["rho"] is not None:
         blocks += _expected(found, table, places)
     if found["trimming"]:
-        blocks += _trimming(found["trimming"], places)
+        blocks += _trimming(found["trimming"], places, bool(found["unit"]))
         blocks += _biases(found["trimming"], places)
     for name, listing in found["values"].items():
         blocks.append(f"Values in '{name}': " + "; ".join(f"{value} ({count:,} rows)" for value, count in listing))
@@ -120,9 +120,11 @@ def _strata_grid(strata: Sequence[EstimateRow], places: int) -> Grid:
     return Grid(["/".join(strata[0].key), *sizes, *figures], lines)
 
 
-def _trimming(rows: list[dict[str, Any]], places: int) -> list[str | Grid]:
+def _trimming(rows: list[dict[str, Any]], places: int, of_units: bool) -> list[str | Grid]:
     text = "A lower --max-weight, with --trim-weights, means less noise, but may bias a share and lowers a total."
-    headers = ["max weight", "rows capped"]
+    if of_units:
+        text = f"--max-weight bounds the sum of each unit's weights. {text}"
+    headers = ["max weight", "units capped" if of_units else "rows capped"]
     cells = [[f"{row['max_weight']:.12g}", f"{row['trimmed']:,}"] for row in rows]
     if "categories" not in rows[0]:
         text += " The last columns give the expected width of a private interval, without groups, at each rho."

@@ -6,6 +6,7 @@ from typing import Any
 
 from dpci_cli.ledger.accounts import Ledger
 from dpci_cli.ledger.standing import standing
+from dpci_cli.ledger.unit import as_recorded
 from dpci_cli.output.guarantee import guarantee
 from dpci_cli.output.text import Grid, Report
 from dpci_cli.privacy.budget import epsilon_at, spell_rho
@@ -34,6 +35,7 @@ def ledger_report(ledger: Ledger, delta: float) -> Report:
         "epsilon": epsilon,
         "delta": delta,
         "neighbours": ledger.neighbours,
+        "unit": list(ledger.unit) if len(ledger.unit) > 1 else as_recorded(ledger.unit),
         "stratum": ledger.stratum,
         "waves": waves,
         "head": ledger.file.head,
@@ -47,7 +49,9 @@ def ledger_report(ledger: Ledger, delta: float) -> Report:
         if len(entries) > MOST_RELEASES:
             blocks.append(f"These are the last {MOST_RELEASES} releases; --format csv lists all.")
         weighted = any("variance" in entry["result"] for entry in entries)
-        blocks.append(guarantee(ledger.neighbours or "", float(ledger.borne), epsilon, delta, weighted, waves))
+        blocks.append(
+            guarantee(ledger.neighbours or "", float(ledger.borne), epsilon, delta, weighted, waves, ledger.unit)
+        )
     if caps:
         blocks.append(_caps_grid(caps, with_waves=waves is not None))
     return Report(document, releases, blocks, _COLUMNS)
@@ -68,7 +72,7 @@ def _release_record(entry: Entry) -> dict[str, object]:
 
 def _cap_record(entry: Entry) -> dict[str, object]:
     record = {"time": entry["time"], "cap": float(Fraction(entry["cap"])), "reason": entry["reason"]}
-    for name in ("waves", "earlier_wave"):
+    for name in ("waves", "earlier_wave", "unit"):
         if name in entry:
             record[name] = entry[name]
     return record

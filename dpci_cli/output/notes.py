@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Sequence
 
 from dpci_cli.inference.reliability import FLAGS
-from dpci_cli.output.guarantee import WEIGHTS_TAKEN_AS_GIVEN, guarantee
+from dpci_cli.ledger.unit import columns_of_unit
+from dpci_cli.output.guarantee import guarantee, unit_sentence, weights_taken_as_given
 from dpci_cli.output.styled import StyledRelease
 from dpci_cli.output.text import FLAG_MARK, percent
 from dpci_cli.privacy.budget import weakness
@@ -14,9 +15,10 @@ _VARIANCES = {
     "clusters": "comes from the clusters",
     "replicates": "comes from the replicate weights",
     "weights": "comes from the weights alone, as if there were no clusters",
+    "units": "comes from the units, as if each were drawn by itself",
     "design-effect": "comes from a declared design effect",
 }
-_FROM_PARTS = ("clusters", "replicates")  # variances that are measured, with noise, on parts of the sample
+_FROM_PARTS = ("clusters", "replicates", "units")  # variances that are measured, with noise, on parts of the sample
 
 
 def units_line(styled: StyledRelease) -> str:
@@ -71,7 +73,8 @@ def legend(tables: Sequence[StyledRelease]) -> list[str]:
 
 
 def privacy_note(release: Release) -> str:
-    return guarantee(release.neighbours, release.rho, release.epsilon, release.delta, release.variance is not None)
+    weighted, unit = release.variance is not None, columns_of_unit(release.unit)
+    return guarantee(release.neighbours, release.rho, release.epsilon, release.delta, weighted, unit=unit)
 
 
 def closing_notes(releases: Sequence[Release]) -> list[str]:
@@ -81,8 +84,10 @@ def closing_notes(releases: Sequence[Release]) -> list[str]:
     if words := weakness(round(rho, 9)):
         spent += f", which gives {words}"
     notes = [f"{spent}. The ledger holds the total for all releases from these people."]
+    if unit := columns_of_unit(releases[0].unit):  # a batch has one
+        notes.append(unit_sentence(unit))
     if any(release.variance for release in releases):
-        notes.append(WEIGHTS_TAKEN_AS_GIVEN)
+        notes.append(weights_taken_as_given(unit))
     batch_id = releases[0].release_id.removesuffix(f"/{releases[0].name}")
     notes.append(f"Batch {batch_id}, {max(release.released_at for release in releases)}")
     return notes

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from dpci_cli.ledger.unit import columns_of_unit
 from dpci_cli.output.bulletin import batch_book, single_book
 from dpci_cli.output.estimates import ITEMS, LEVELS, OVERALL, STRATUM, EstimateRow, place_of
 from dpci_cli.output.notes import closing_notes, legend, method_words, privacy_note, reasons
@@ -105,6 +106,8 @@ def _records(styled: StyledRelease) -> list[dict[str, object]]:
             for way, group in zip(ways, place_of(row, ways), strict=True):
                 record[f"by_{way}"] = group
         record.update(trimming_columns(release))
+        if release.unit:  # the column `unit` was taken, for that of the figures
+            record["protected_unit"] = "/".join(columns_of_unit(release.unit))
         if style.labels:
             record.update(_label_columns(styled, labelled))
         records.append(record)

@@ -122,7 +122,7 @@ class _Kinds(WeightTally):
         self.kinds: list[list[Array]] = [[none, none, np.zeros(0), none]]
 
     def add(self, batch: Batch, cell: Coded, evaluator: Evaluator, bounded: RowBounds) -> Array:
-        cells, name, cluster = cell.rows().astype(np.int64), self.weighting.column, self.weighting.cluster
+        cells, name, cluster = cell.rows().astype(np.int64), self.weighting.column or _EQUAL, self.weighting.cluster
         batch = {**batch, _EQUAL: Column.constant("1", len(cells))}
         weightless = super().add(batch, cell, evaluator, bounded)
         labels = cluster_labels(batch[cluster]).rows() if cluster else np.zeros_like(cells)

@@ -63,7 +63,7 @@ class WeightSums(Sums):
     """Sums of the rows' own weights, on the grid: a weight at the bound counts GRID."""
 
     weights: Ints  # (repetitions, outcomes, cells)
-    rows: Ints  # (repetitions, cells + 1); the last is for the rest of the sample
+    rows: Ints | Floats  # (repetitions, cells + 1); the last is for the rest of the sample. See unit_grid.rows_counted
     squares: Ints | None = None  # of the weights, and shaped like them; with weights alone
     parts: Ints | None = None  # (repetitions, outcomes, clusters or replicates, cells)
     interior: Ints | None = None  # of an amount, under the weights and then their squares: (repetitions, 2, cells)
@@ -77,6 +77,8 @@ class WeightSums(Sums):
     def table_of_squares(self) -> Ints:
         assert self.squares is not None
         return self.squares if self.interior is None else np.concatenate([self.squares, self.interior[:, 1:]], axis=1)
+
+    units: Ints | None = None  # (repetitions, 1): how many have any weight, under --unit
 
 
 @dataclass(frozen=True, repr=False)

@@ -17,6 +17,7 @@ from dpci_cli.ledger.choice import Claim, capped, claims_by_content, claims_on, 
 from dpci_cli.ledger.content import Content
 from dpci_cli.ledger.nearby import is_ledger, names_in, of_other_periods, same_series, stem_of
 from dpci_cli.ledger.standing import promise, standing
+from dpci_cli.ledger.unit import as_recorded
 from dpci_cli.paths import folder_of, same_path, sidecar, unpacked
 from dpci_cli.privacy.budget import ADD_REMOVE, SUBSTITUTE, epsilon_at, resolve_delta, resolve_rho
 from dpci_cli.release.question_words import entry_in_words
@@ -54,6 +55,7 @@ class Budget:
     head: str
     summary: str
     releases: tuple[Spending, ...]
+    unit: str | tuple[str, ...] | None = None  # as a release records it
 
     @property
     def epsilon(self) -> float:
@@ -75,6 +77,7 @@ def init_budget(
     epsilon: object = None,
     delta: object = None,
     neighbours: str | None = None,
+    unit: object = None,
     waves: int | str | None = None,
     earlier_wave: int | str | None = None,
     change: bool = False,
@@ -89,7 +92,8 @@ def init_budget(
     if not isinstance(change, bool) or not isinstance(reason, str | None):
         raise InputError("change must be True or False, and reason must be text.")
     length, earlier = _whole(waves, "--waves", 1), _whole(earlier_wave, "--earlier-wave", 0)
-    keeps_cap = change and rho is None and epsilon is None and (length, earlier) != (None, None)
+    columns = convert({"unit": unit}).get("unit", ())
+    keeps_cap = change and rho is None and epsilon is None and (length, earlier, columns) != (None, None, ())
     cap, at_delta = None if keeps_cap else resolve_rho(rho, epsilon, delta), resolve_delta(delta)
     _check_target(path, _argument(data), tell)
     if not os.path.lexists(path) and (others := of_other_periods(path)):
@@ -101,7 +105,7 @@ def init_budget(
     if ledger is None:  # --ledger overrules every claim
         for content in contents:
             _refuse_second_cap(path, content)
-    opened = set_cap(path, cap, neighbours, change, reason, length, earlier)
+    opened = set_cap(path, cap, neighbours, change, reason, length, earlier, columns)
     for content in contents:
         if not content.is_noted_by(path) and (failure := content.note(path)):
             tell(failure)
@@ -148,7 +152,8 @@ def _budget(path: Path, ledger: Ledger, delta: float) -> Budget:
     )
     amounts = ledger.spent, ledger.borne, ledger.cap, ledger.remaining
     waves = ledger.waves.length if ledger.waves else None
-    return Budget(path, *amounts, waves, ledger.neighbours, delta, ledger.file.head, standing(ledger), releases)
+    head, unit = ledger.file.head, as_recorded(ledger.unit)
+    return Budget(path, *amounts, waves, ledger.neighbours, delta, head, standing(ledger), releases, unit)
 
 
 def _whole(value: object, flag: str, least: int) -> int | None:

@@ -7,6 +7,7 @@ from dpci_cli.counting.count import Counted
 from dpci_cli.files import sync_folder
 from dpci_cli.ledger import file as ledger_file
 from dpci_cli.ledger.accounts import Ledger, now, release_entry
+from dpci_cli.ledger.unit import as_recorded, in_words, same_unit
 from dpci_cli.privacy.budget import spell_rho
 from dpci_cli.release.operator import Operator
 from dpci_cli.release.preparation import Ready, open_ledger, prepare
@@ -46,6 +47,7 @@ def _privatise(request: Request, counted: Counted) -> Release:
         missing=question.settings.missing,
         covers=domains.covers,
         wave=question.settings.wave,
+        unit=as_recorded(question.settings.unit),
         max_weight_by=question.settings.max_weight_by,
         max_weights=question.settings.listed_bounds,
         stratum_max_weights=stratum_bounds(domains.table, domains.rows, domains.key_columns),
@@ -62,10 +64,12 @@ def _record(
         new = [each for each in zip(fresh, drafts, ready.charges, strict=True) if not each[0].stored(ledger)]
         if not new:
             return ledger, {}
-        neighbours, costs = ledger.admit([charge for _, _, charge in new])
+        charges = [charge for _, _, charge in new]
+        neighbours, costs = ledger.admit(charges)
+        unit = ledger.unit_with(charges)
         ledger.file.append(
             [
-                release_entry(draft.to_dict(), request.description, charge, neighbours, cost)
+                release_entry(draft.to_dict(), request.description, charge, neighbours, unit, cost)
                 for (request, draft, charge), cost in zip(new, costs, strict=True)
             ]
         )
@@ -73,8 +77,11 @@ def _record(
         stamps = [(draft.release_id, draft.released_at) for draft in made.values()]
         if ready.content and (failure := ready.content.note(ledger.file.path, stamps)):
             operator.tell(failure)
-    if sum(costs) > sum(charge.rho for _, _, charge in new):
-        operator.tell(f"The ledger accounts under {neighbours}, where this cost rho {spell_rho(sum(costs))} in all.")
+    if sum(costs) > sum(charge.rho for charge in charges):
+        whom = "" if same_unit(unit, charges[0].unit) else f" for each {in_words(unit)}"
+        operator.tell(
+            f"The ledger accounts under {neighbours}{whom}, where this cost rho {spell_rho(sum(costs))} in all."
+        )
     if ledger.file.raw is None:
         operator.tell(f"Started the ledger {call.ledger}. It has no cap: set one with `dpci budget init`.")
     return ledger, made

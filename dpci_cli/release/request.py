@@ -96,7 +96,8 @@ class Request:
             stratum = None
         apart = [key for name in stratum or () if table for key in told_apart(table.columns[name])]
         rho, wave = self.mechanism.options.rho, self.question.settings.wave
-        return Charge(rho, method.neighbours, method.substitution_factor, stratum, sorted(apart), self.inputs, wave)
+        charge = Charge(rho, method.neighbours, method.substitution_factor, stratum, sorted(apart), self.inputs, wave)
+        return charge._replace(unit=self.question.settings.unit, pools_rows=method.weighted)
 
     def stored(self, ledger: Ledger) -> Release | None:
         """The release already made under this ID, provided that it answers the same question."""

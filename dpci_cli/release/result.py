@@ -73,7 +73,7 @@ class Result(Interval):
     confidence: float
     exact: bool = False  # whether the coverage of the limits is proved
     statistic: str = DEFAULT_STATISTIC
-    variance: str | None = None  # under `weighted`: clusters, replicates, weights or design-effect
+    variance: str | None = None  # under `weighted`: clusters, replicates, weights, units or design-effect
     df: float | None = None
     max_weight: float | None = None
     trim_weights: bool = False  # whether any weight above the bound was to be capped; not whether there was one
@@ -129,6 +129,7 @@ class Release(Result):
     missing: str = "error"
     covers: str | None = None  # with groups only, and absent from the earliest releases
     wave: int | None = None
+    unit: str | tuple[str, ...] | None = None  # the column, or the columns of a key, whose rows are protected together
     # Where the bound on a weight differs between rows, `max_weight` is the largest of these.
     max_weight_by: str | None = None
     max_weights: Mapping[str, float] | None = None  # for each listed value of that column
@@ -177,6 +178,7 @@ _ORDER = [
     "wave",
     "method",
     "neighbours",
+    "unit",
     "rho",
     "epsilon",
     "delta",
@@ -200,6 +202,7 @@ _ORDER = [
 _LEFT_OUT_AT = {
     "name": None,
     "wave": None,
+    "unit": None,
     "exact": False,
     "variance": None,
     "df": None,

@@ -5,9 +5,10 @@ from dpci_cli.release.result import Release, Result
 
 def bound_note(release: Release) -> str:
     """For a release that trims no weight."""
+    bounded = "the sum of a unit's weights" if release.unit else "a weight"
     if varies := _varies_with(release):
-        return f"The bound on a weight differs by {varies}, and is at most {release.max_weight:,.12g}."
-    return f"The bound on a weight is {release.max_weight:,.12g}."
+        return f"The bound on {bounded} differs by {varies}, and is at most {release.max_weight:,.12g}."
+    return f"The bound on {bounded} is {release.max_weight:,.12g}."
 
 
 def _varies_with(release: Release) -> str:
@@ -20,7 +21,8 @@ def trimming_note(release: Release) -> str:
     bound = f"{release.max_weight:,.12g}"
     if varies := _varies_with(release):
         bound = f"the bound for its {varies} (at most {bound})"
-    return f"Any weight above {bound} was trimmed to that bound, which {effect}. The limits do not allow for it."
+    trimmed = "unit whose weights sum to more than" if release.unit else "weight above"
+    return f"Any {trimmed} {bound} was trimmed to that bound, which {effect}. The limits do not allow for it."
 
 
 def trimming_columns(release: Result) -> dict[str, object]:

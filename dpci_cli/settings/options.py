@@ -72,6 +72,9 @@ class Settings:
     )
     population: str | None = _option(_DESIGN, to.as_text, "N", "The population size of one unstratified sample.")
 
+    unit: tuple[str, ...] = _option(
+        _WEIGHTS, to.as_texts, "COLUMN", "Protect all the rows with one id together; repeat for a key of several.", ()
+    )
     weight_scale: float | None = _option(
         _WEIGHTS, to.as_positive, "S", "Multiply the weights and replicates by S: 0.01 for two implied decimals."
     )

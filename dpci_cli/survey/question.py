@@ -63,6 +63,10 @@ class Question:
         for code in settings.na_value if settings.decimal != "," else ():
             if "," in code and all(read_value(part).number is not None for part in code.split("=")[-1].split(",")):
                 raise InputError(f"--na-value takes one code, not '{code}'. Repeat the flag for each.")
+        if settings.counts and settings.unit:
+            raise InputError(
+                "With --counts the data has no ids, so --unit cannot be checked. Drop it, or give the rows."
+            )
         if settings.counts and (question.subpopulation or settings.outcome != "y"):
             raise InputError(
                 "With --counts the outcome is already counted, and rows cannot be told apart: drop --outcome and "
@@ -145,6 +149,7 @@ class Question:
             "population_column": settings.population_column,
             "weight_column": settings.weight_column,
             "weight_scale": settings.weight_scale,
+            "unit": sorted(map(fold, settings.unit)),
             "stratum": None if self.sampling.pins_strata else sorted(map(fold, settings.stratum)),
             "counts": settings.counts,
             **{

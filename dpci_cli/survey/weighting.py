@@ -12,6 +12,7 @@ from dpci_cli.arrays import Floats, Ints
 from dpci_cli.designs.clusters import Clusters
 from dpci_cli.designs.design_effect import DesignEffect
 from dpci_cli.designs.replicates import Replicates
+from dpci_cli.designs.units_alone import UnitsAlone
 from dpci_cli.designs.weighted import Variance
 from dpci_cli.designs.weights_alone import WeightsAlone
 from dpci_cli.errors import InputError, suggestion
@@ -31,7 +32,7 @@ _NEEDS = {"clusters": "cluster", "replicates": "replicate_type"} | dict.fromkeys
 
 @dataclass(frozen=True)
 class Weighting:
-    column: str
+    column: str | None  # None if every row weighs 1
     bounds: WeightBounds | None  # only `inspect` and `init` go without
     trim: bool
     variance: Variance | None  # None while the clusters are still to be counted, which no release may do
@@ -42,11 +43,11 @@ class Weighting:
     scale_of_type: str | None = None  # the type of replicates, unless their scale was stated
     weight_scale: float = 1
     counted_clusters: bool = False  # whether the declared numbers may be exact counts that `init` copied
+    unit: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, settings: Settings, table: StrataTable | None, columns: Sequence[str]) -> "Weighting":
-        assert settings.weight_column is not None
-        variance: Variance | None = WeightsAlone()
+        variance: Variance | None = UnitsAlone() if settings.unit else WeightsAlone()
         names: tuple[str, ...] = ()
         replication = None
         if settings.replicates:
@@ -75,6 +76,7 @@ class Weighting:
             scale_of_type=None if settings.replicate_scale else settings.replicate_type,
             weight_scale=settings.weight_scale or 1,
             counted_clusters=settings.counted_clusters,
+            unit=settings.unit,
         )
 
     @property
@@ -96,9 +98,15 @@ class Weighting:
     def needs_squares(self) -> bool:
         return self.variance is not None and self.variance.needs_squares
 
-    def variance_given(self, found: Ints) -> Variance:
+    @property
+    def units_are_clusters(self) -> bool:
+        return self.variance is not None and self.variance.parts_are_units
+
+    def variance_given(self, found: Ints, may_show_data: bool) -> Variance:
         """Where no numbers of clusters are declared, `inspect` takes those that it found in each stratum."""
-        return self.variance or Clusters(found.clip(min=1))
+        if self.variance is None or (self.units_are_clusters and may_show_data):
+            return Clusters(found.clip(min=1))
+        return self.variance
 
     @property
     def drops_every_row(self) -> bool:
@@ -109,7 +117,7 @@ class Weighting:
     def varied(self) -> list[str]:
         """The columns that hold many different values."""
         few = self.variance is not None and self.variance.parts <= _FEW_CLUSTERS
-        return [self.column, *self.replicates, *([self.cluster] if self.cluster and not few else [])]
+        return list(filter(None, [self.column, *self.replicates, None if few else self.cluster]))
 
     def check_replicates(self, file: str, columns: Sequence[str]) -> None:
         """The first file settled the replicates. One with more would lose part of its variance unnoticed."""
@@ -140,7 +148,7 @@ def scaled(weights: Floats, scale: float) -> Floats:
 
 
 def check_declaration(settings: Settings) -> None:
-    if settings.weight_column is None:
+    if settings.weight_column is None and (settings.replicates or not settings.unit):
         raise InputError("The method weighted needs the column of sampling weights. Name it with --weight-column.")
     if stray := [name for name in ("population_column", "population", "counts") if getattr(settings, name)]:
         raise InputError(f"The method weighted reads each row's weight, and has no {flag_of(stray[0])}. Drop it.")
@@ -169,8 +177,9 @@ def check_public(settings: Settings, table: StrataTable | None) -> None:
             "`dpci inspect` with --max-weight-by alone drafts them."
         )
     if bounds_of(settings, table) is None:
+        bounded = "the sum of a unit's weights" if settings.unit else "a weight"
         raise InputError(
-            "A release needs --max-weight, a public bound on a weight: the noise is scaled to it. "
+            f"A release needs --max-weight, a public bound on {bounded}: the noise is scaled to it. "
             "`dpci inspect` compares bounds, and `dpci init` writes one."
         )
     if settings.cluster and declared_clusters(settings, table) is None:

@@ -187,7 +187,7 @@ def edited(change):
         (lambda raw: b"[]", "not a dpci ledger"),
         (lambda raw: raw.replace(b'"cost": "1"', b'"cost": "0"', 1), "entry 2"),
         (lambda raw: raw.replace(b'"cap": "5"', b'"cap": "9"'), "entry 1"),
-        (edited(lambda document: document.update(version=3)), "Upgrade"),
+        (edited(lambda document: document.update(version=4)), "Upgrade"),
         (edited(lambda document: document.update(version=2)), "header was edited"),
         (edited(lambda document: document["entries"].pop(1)), "entry 2"),
         (edited(lambda document: document["entries"].pop()), "removed"),

@@ -14,7 +14,7 @@ from dpci_cli.inference.reliability import FLAGS
 from dpci_cli.ledger.accounts import Ledger
 from dpci_cli.ledger.standing import promise
 from dpci_cli.output.destination import Destination
-from dpci_cli.output.guarantee import WEIGHTS_TAKEN_AS_GIVEN
+from dpci_cli.output.guarantee import unit_sentence, weights_taken_as_given
 from dpci_cli.output.pages import guarantee
 from dpci_cli.output.pages.proposal import proposal_of
 from dpci_cli.output.pages.record import record_of
@@ -113,7 +113,8 @@ def _environment() -> "Environment":
         "ALARMS": guarantee.ALARMS,
         "ADD_REMOVE": ADD_REMOVE,
         "SUBSTITUTE": SUBSTITUTE,
-        "WEIGHTS_TAKEN_AS_GIVEN": WEIGHTS_TAKEN_AS_GIVEN,
+        "weights_taken_as_given": weights_taken_as_given,
+        "unit_sentence": unit_sentence,
         "promise": promise,
     }
     return environment
@@ -126,6 +127,7 @@ def _render(template: str, values: dict[str, Any]) -> str:
         .get_template(template)
         .render(
             values,
+            who="unit" if values["unit"] else "person",
             flags={flag: meaning for flag, meaning in FLAGS.items() if flag in raised},
             version=__version__,
             today=f"{datetime.now(UTC):%Y-%m-%d}",

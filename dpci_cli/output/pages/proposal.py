@@ -58,6 +58,7 @@ def proposal_of(call: Call, plans: Sequence[TablePlan], delta: float, tell: Call
         "ledger": ledger,
         "guarantee": Guarantee.of("All, with this batch", borne, ledger.cap, delta, neighbours, cost),
         "neighbours": neighbours,
+        "unit": ledger.unit_with(charges),
         "weighted": any(request.mechanism.method.weighted for request in call.requests)
         or any("variance" in entry["result"] for entry in ledger.releases.values()),
         "releases": releases,

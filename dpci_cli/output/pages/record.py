@@ -46,6 +46,7 @@ def record_of(ledger: Ledger, delta: float) -> dict[str, Any]:
         "ledger": ledger,
         "guarantee": Guarantee.of("Released so far", ledger.borne, ledger.cap, delta, ledger.neighbours),
         "neighbours": ledger.neighbours,
+        "unit": ledger.unit,
         "weighted": any("variance" in entry["result"] for entry in ledger.releases.values()),
         "releases": releases[::-1],
         "caps": [entry | {"cap": Fraction(entry["cap"])} for entry in ledger.file.entries if entry["kind"] == "cap"],
