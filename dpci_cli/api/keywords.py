@@ -50,6 +50,7 @@ class _Question(TypedDict, total=False):
     where: Annotated[Texts | None, "Estimate within a subpopulation; repeatable, and all must hold."]
     by: Annotated[Texts | None, "One interval for each group of a column, or side of a condition; repeatable."]
     groups: Annotated[Lists | None, "The groups, unless the strata table lists them; one list for each by=."]
+    complete_groups: Annotated[bool | None, "Everyone is in a listed group; refuse data in which someone is not."]
     categories: Annotated[Values | None, "Give the share of each of these values of outcome=; or the word labels."]
     statistic: Annotated[Literal["proportion", "total"] | None, "proportion (the default), or total: the number of people."]
 

@@ -111,11 +111,22 @@ def value_problems(question: Question, tally: Tally, cells: Ints) -> Iterator[st
         yield from _unreadable(findings, [outcome], "--outcome")
     if job.slots > 1 and cells[:, UNREADABLE].any():
         yield from _unreadable(findings, replace(job, outcome=None).conditions, "--where")
+    if job.complete_groups and _in_no_group(cells, question.settings.missing):
+        yield (
+            f"--complete-groups says that everyone is in a listed group of {_names(*job.by)}, but some rows hold "
+            f"another value or none. List it in --groups, leave those rows out with --where, or drop the flag. {SHOWS}"
+        )
     if refusing and counted[..., NO_ANSWER].any():
         yield (
             f"The outcome is missing in some rows of {_names(outcome)}. Use --missing exclude to estimate among "
             f"those who answered, or --missing no to count them as {OTHER if isinstance(outcome, Listed) else 'no'}."
         )
+
+
+def _in_no_group(cells: Ints, missing: str) -> bool:
+    """A row that is left out for its outcome needs no group."""
+    unlisted = cells[:, UNLISTED]
+    return bool((unlisted[..., :NO_ANSWER] if missing == "exclude" else unlisted).any())
 
 
 def _unreadable(findings: Findings, conditions: list[Condition], flag: str) -> Iterator[str]:
@@ -190,7 +201,7 @@ def group_slips(question: Question, job: TallyJob, domains: Domains, cells: Ints
         )
         yield from _nobody_in("row", "group", list(compress(dimension.names, counts == 0)), check)
     left_out = [("strata", f"'{name}'") for name in domains.unlisted]
-    if question.row_by and rows[UNLISTED]:
+    if question.row_by and rows[UNLISTED] and not job.complete_groups:
         left_out.append(("rows", _names(*(dimension for dimension in job.by if isinstance(dimension, Listed)))))
     for kind, columns in left_out:
         yield (

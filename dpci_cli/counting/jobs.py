@@ -94,7 +94,8 @@ def tally_job(question: Question, data: Dataset, unrounded: bool = False) -> Tal
     )
     outcome = _categories(question, data) if settings.categories else question.outcome
     where, unit = question.row_where, settings.unit
-    return TallyJob(keys, outcome, where, by, settings.na_value, settings.counts, weighting, unrounded, unit)
+    job = TallyJob(keys, outcome, where, by, settings.na_value, settings.counts, weighting, unrounded, unit)
+    return replace(job, complete_groups=question.has_complete_groups)
 
 
 def _categories(question: Question, data: Dataset) -> Listed:

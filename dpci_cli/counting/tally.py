@@ -70,6 +70,7 @@ class TallyJob:
     weighting: Weighting | None = None
     unrounded: bool = False  # weights are summed as they are, which no release may use
     unit: tuple[str, ...] = ()
+    complete_groups: bool = False  # a row whose group is missing then counts as unlisted, and is refused
 
     @property
     def dimension_sizes(self) -> list[int]:
@@ -206,14 +207,15 @@ class Tally:
     def _slots(self, batch: Batch) -> Coded:
         """Each row's group. A row in none gets the slot for the first reason, and --where comes first."""
         job, parts = self.job, []
+        no_group = UNLISTED if job.complete_groups else UNKNOWN
         if job.where:
             parts.append((self.evaluator.states(job.where, batch), np.array([OUTSIDE, 0, UNKNOWN, UNREADABLE]), 1))
         for dimension, size in zip(job.by, job.dimension_sizes, strict=True):
             if isinstance(dimension, Listed):
                 places = self.evaluator.positions(dimension.matcher, dimension.column, batch[dimension.column])
-                parts.append((places, np.array([*range(size), UNLISTED, UNKNOWN]), size))
+                parts.append((places, np.array([*range(size), UNLISTED, no_group]), size))
             else:
-                parts.append((self.evaluator.states(dimension, batch), np.array([0, 1, UNKNOWN, UNREADABLE]), size))
+                parts.append((self.evaluator.states(dimension, batch), np.array([0, 1, no_group, UNREADABLE]), size))
         coded, slots, _ = parts[0]
         for other, own, size in parts[1:]:
             coded, before = coded.paired(other, len(own)), slots[:, None]

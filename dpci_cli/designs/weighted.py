@@ -182,18 +182,18 @@ class WeightedDesign(Design):
         return own_total_shares(self.shape, self.bounds)
 
     @cached_property
-    def _table_columns(self) -> Ints:
+    def table_columns(self) -> Ints:
         is_asked = self.own_totals > 0
         is_asked[self.shape.cell_columns] = True
         return np.flatnonzero(is_asked)
 
     def table_term(self, query: ColumnQuery, split: Split) -> Term:
         """A round that asks for the totals of the cells, and of the columns that pool many of them."""
-        return query.term(table_shares(self.shape, self.own_totals, split), self._table_columns)
+        return query.term(table_shares(self.shape, self.own_totals, split), self.table_columns)
 
     def table_from(self, answer: Noisy, cells_again: Noisy | None = None) -> Noisy:
         """The totals of every column, from the answer to such a round."""
-        return fitted(self.shape, self._table_columns, answer, cells_again)
+        return fitted(self.shape, self.table_columns, answer, cells_again)
 
     @property
     def facts(self) -> DesignFacts:

@@ -5,6 +5,7 @@ import numpy as np
 from dpci_cli.arrays import Floats
 from dpci_cli.inference import entries, rates
 from dpci_cli.inference.intervals import Intervals
+from dpci_cli.inference.merging import MERGED
 from dpci_cli.inference.ratios import shares_of_groups
 from dpci_cli.inference.score import Heaviest, NoiseCurve, score
 from dpci_cli.inference.shares import adding_up
@@ -23,6 +24,8 @@ def of_everyone(answers: Answers, design: StratifiedDesign, exhaustive: bool, z:
     shape, size = entries.shape_of(answers), design.over_strata(design.population)
     people = design.over_cells(entries.by_outcome(total.value.reshape(shape)))
     noise = design.over_cells(entries.by_outcome(total.variance.reshape(shape)))
+    if merged := answers.get(MERGED):
+        people, noise = entries.by_outcome(merged.value), entries.by_outcome(merged.variance)
     if exhaustive:
         # The categories sum to the population, which is public. Least squares takes that much of the noise away.
         people, noise = people + (size - people.sum(axis=0)) / len(people), noise * (1 - 1 / len(people))

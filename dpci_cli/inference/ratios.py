@@ -10,6 +10,7 @@ from dpci_cli.arrays import Floats
 from dpci_cli.inference import rates
 from dpci_cli.inference.entries import by_outcome
 from dpci_cli.inference.intervals import Intervals, withhold
+from dpci_cli.inference.merging import MERGED
 from dpci_cli.inference.score import Heaviest, NoiseCurve, is_lost, ratio_of, score
 from dpci_cli.inference.shares import adding_up
 from dpci_cli.privacy.answers import Answers, Noisy
@@ -28,6 +29,11 @@ class Table(NamedTuple):
     def of(cls, noisy: Noisy, design: StratifiedDesign, categories: bool) -> "Table":
         """The rest are the other outcomes in the same cells."""
         value, variance = (design.over_cells(by_outcome(part)) for part in (noisy.value, noisy.variance))
+        return cls.of_columns(value, variance, categories)
+
+    @classmethod
+    def of_columns(cls, value: Floats, variance: Floats, categories: bool) -> "Table":
+        """From every outcome, as (outcomes, repetitions, columns)."""
         shown = slice(None if categories else 1)
         return cls(
             value[shown], value.sum(axis=0) - value[shown], variance[shown], variance.sum(axis=0) - variance[shown]
@@ -67,6 +73,8 @@ def shares_of_groups(
 ) -> Intervals:
     """Within each cell and margin of the tables, and within all cells together: (outcomes, repetitions, columns)."""
     main, squares = (Table.of(answers[name], design, categories) for name in ("table", "squares"))
+    if merged := answers.get(MERGED):
+        main = Table.of_columns(by_outcome(merged.value), by_outcome(merged.variance), categories)
     span, top_weight = rates.of_groups(stratum_rate, design), rates.largest(weight, design)
     found = ratio_intervals(main, squares, span, top_weight, z, unseen)
     return adding_up(found, main.yes) if categories else found

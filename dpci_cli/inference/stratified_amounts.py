@@ -8,6 +8,7 @@ import numpy as np
 from dpci_cli.arrays import Floats
 from dpci_cli.inference import rates
 from dpci_cli.inference.intervals import Intervals
+from dpci_cli.inference.merging import MERGED
 from dpci_cli.inference.noisy_weights import NoisyWeights
 from dpci_cli.inference.sampling_variance import cushion_for
 from dpci_cli.inference.spread import mean_square, towards
@@ -41,6 +42,8 @@ class StratumWeights(NamedTuple):
 
 def column_totals(answers: Answers, design: StratifiedDesign) -> Noisy:
     """The table's three entries, in each column."""
+    if MERGED in answers:
+        return answers[MERGED]
     table = answers["table"]
     return Noisy(*(design.over_cells(part.reshape(*part.shape[:2], -1)) for part in (table.value, table.variance)))
 

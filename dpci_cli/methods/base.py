@@ -9,6 +9,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from dpci_cli.arrays import Floats
 from dpci_cli.inference.intervals import Estimates, z_value
+from dpci_cli.inference.merging import NoisyTable
 from dpci_cli.inference.reliability import noisy_size_warnings
 from dpci_cli.privacy.answers import Answers
 from dpci_cli.privacy.budget import SUBSTITUTE
@@ -76,6 +77,7 @@ class Method(ABC):
     statistics: frozenset[str] | None = None  # the names of those that it can give, unless it can give any
     wald: bool = False  # its limits are the estimate plus or minus z standard errors
     strata_share_noise: bool = False
+    agrees: bool = False  # whether the tables of a batch give one figure for a margin that they share
     forecast: Callable[[StratifiedDesign, Floats, Options], Forecast] | None = None
 
     @property
@@ -98,6 +100,10 @@ class Method(ABC):
     def warnings(self, design: Design, options: Options, estimates: Estimates) -> list[str]:
         """What a reader of these estimates should know."""
 
+    @abstractmethod
+    def noisy_table(self, answers: Answers, design: Design, options: Options) -> NoisyTable | None:
+        """The totals behind its estimates, if another table's answers can measure the very same ones."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class MethodFor(Method, Generic[DesignT, SumsT]):
@@ -108,6 +114,7 @@ class MethodFor(Method, Generic[DesignT, SumsT]):
     infer: Callable[[Answers, DesignT, Options, float], Estimates]
     prove: Callable[[Answers, DesignT, float, Estimates], Estimates] | None = None
     warn: Callable[[DesignT, Options, Estimates], Iterable[str]] | None = None
+    tabulate: Callable[[Answers, DesignT, Options], NoisyTable | None] | None = None
 
     def measure(self, sums: Sums, design: Design, options: Options, noise: Noise) -> Answers:
         if design.contribution.neighbours != self.neighbours:
@@ -128,6 +135,9 @@ class MethodFor(Method, Generic[DesignT, SumsT]):
     def warnings(self, design: Design, options: Options, estimates: Estimates) -> list[str]:
         own = self.warn(self._own(design, self.takes[0]), options, estimates) if self.warn else ()
         return [*own, *noisy_size_warnings(estimates)]
+
+    def noisy_table(self, answers: Answers, design: Design, options: Options) -> NoisyTable | None:
+        return self.tabulate(answers, self._own(design, self.takes[0]), options) if self.tabulate else None
 
     def _own(self, value: object, kind: type[_T]) -> _T:
         """A sensitivity holds only for the kind of sums that it was proved for, so no other may pass."""

@@ -15,11 +15,13 @@ import numpy as np
 
 from dpci_cli.arrays import Floats
 from dpci_cli.inference import public_sizes
+from dpci_cli.inference.entries import shape_of
 from dpci_cli.inference.forecasts import variances_with_public_sizes
 from dpci_cli.inference.intervals import Estimates
+from dpci_cli.inference.merging import NoisyTable
 from dpci_cli.methods import stratified, stratified_amounts
 from dpci_cli.methods.base import Feature, Forecast, MethodFor, Options
-from dpci_cli.privacy.answers import Answers
+from dpci_cli.privacy.answers import Answers, Noisy
 from dpci_cli.privacy.budget import SUBSTITUTE
 from dpci_cli.privacy.design import StratifiedDesign
 from dpci_cli.privacy.query import Noise, ask_named
@@ -86,6 +88,18 @@ def estimate(answers: Answers, design: StratifiedDesign, options: Options, z: fl
     return stratified.estimates_of(found, strata, design, statistic)
 
 
+def noisy_table(answers: Answers, design: StratifiedDesign, options: Options) -> NoisyTable | None:
+    """Proved limits rest on the table's own noise, and the strata's own figures must still add up to its totals."""
+    if options.exact or options.per_stratum:
+        return None
+    if "total" in answers:
+        answer, outcomes = answers["total"], shape_of(answers)[1]
+    else:
+        answer, outcomes = answers["table"], answers["table"].value.shape[1]
+    value, variance = (part.reshape(len(part), outcomes, -1) for part in (answer.value, answer.variance))
+    return NoisyTable.of_cells(Noisy(value, variance), design.shape(value.shape[-1]))
+
+
 def forecast(design: StratifiedDesign, proportion: Floats, options: Options) -> Forecast:
     on_total, on_variance = shares(design, options)
     noises = options.count_variance / on_total, options.count_variance / on_variance
@@ -98,9 +112,11 @@ METHOD = MethodFor(
     features=frozenset(Feature) - {Feature.CLIP_STRATA},
     statistics=frozenset({"proportion", "total", "mean", "sum"}),
     strata_share_noise=True,
+    agrees=True,
     takes=(StratifiedDesign, Counts),
     ask=measure,
     infer=estimate,
     prove=stratified.proved_limits,
     forecast=forecast,
+    tabulate=noisy_table,
 )

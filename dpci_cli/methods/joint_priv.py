@@ -120,6 +120,7 @@ METHOD = MethodFor(
     name="joint-priv",
     neighbours=ADD_REMOVE,
     substitution_factor=2,
+    agrees=True,  # but each table has noisy weights of its own, so no two have totals in common to fit
     features=frozenset(Feature) - {Feature.CLIP_STRATA, Feature.EXACT},
     statistics=frozenset({"proportion", "total", "mean", "sum"}),
     takes=(StratifiedDesign, Counts),

@@ -13,12 +13,16 @@ addition, which moves each query at most twice as far and so costs at most 4 rho
 from collections.abc import Iterable
 from fractions import Fraction
 
+import numpy as np
+
+from dpci_cli.arrays import Floats, Ints
 from dpci_cli.designs.weighted import TABLE_AGAIN, WeightedDesign
 from dpci_cli.inference.intervals import Estimates
+from dpci_cli.inference.merging import MERGED, NoisyTable
 from dpci_cli.inference.reliability import cluster_warnings
 from dpci_cli.inference.split import Split
 from dpci_cli.methods.base import Feature, MethodFor, Options
-from dpci_cli.privacy.answers import Answers
+from dpci_cli.privacy.answers import Answers, Noisy
 from dpci_cli.privacy.budget import ADD_REMOVE
 from dpci_cli.privacy.query import Noise, ask_one
 from dpci_cli.privacy.sums import WeightSums
@@ -36,10 +40,27 @@ def measure(sums: WeightSums, design: WeightedDesign, options: Options, noise: N
 
 def estimate(answers: Answers, design: WeightedDesign, options: Options, z: float) -> Estimates:
     statistic = options.statistic
-    totals = statistic.totals(design.table_from(answers["table"], answers.get(TABLE_AGAIN)))
+    totals = statistic.totals(answers.get(MERGED) or design.table_from(answers["table"], answers.get(TABLE_AGAIN)))
     sampling = design.variance.sampling_error(answers, design, statistic, totals, z)
     df = design.variance.degrees_of_freedom(answers, design, totals)
     return Estimates(tuple(statistic.limits(totals, sampling, df, design.declared, z).split(axis=1)))
+
+
+def noisy_table(answers: Answers, design: WeightedDesign, options: Options) -> NoisyTable:
+    first, again = answers["table"], answers.get(TABLE_AGAIN)
+
+    def covariance(columns: Ints) -> Floats:
+        """A least-squares fit covaries with itself as it does with any unbiased estimate, such as a sum of cells.
+
+        The fit is linear, so it turns the answers' covariances with that sum into its own.
+        """
+        is_summed = np.zeros((len(columns), design.shape.columns))
+        is_summed[:, design.shape.cell_columns] = design.shape.cells_in(columns)
+        with_first = is_summed[:, design.table_columns] * first.variance[:, :1]
+        with_again = again and Noisy(np.zeros((len(with_first), len(columns), design.shape.cells)), again.variance)
+        return design.table_from(Noisy(with_first, first.variance), with_again).value
+
+    return NoisyTable(design.table_from(first, again), covariance)
 
 
 def _warnings(design: WeightedDesign, options: Options, estimates: Estimates) -> Iterable[str]:
@@ -51,9 +72,11 @@ METHOD = MethodFor(
     neighbours=ADD_REMOVE,
     substitution_factor=4,
     weighted=True,
+    agrees=True,
     features=frozenset({Feature.SPLIT, Feature.CATEGORIES, Feature.SUBPOPULATIONS, Feature.MARGINS}),
     takes=(WeightedDesign, WeightSums),
     ask=measure,
     infer=estimate,
     warn=_warnings,
+    tabulate=noisy_table,
 )

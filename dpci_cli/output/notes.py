@@ -1,13 +1,14 @@
 """The notes around the table of a release."""
 
 from collections.abc import Iterable, Sequence
+from fractions import Fraction
 
 from dpci_cli.inference.reliability import FLAGS
 from dpci_cli.ledger.unit import columns_of_unit
 from dpci_cli.output.guarantee import guarantee, unit_sentence, weights_taken_as_given
 from dpci_cli.output.styled import StyledRelease
 from dpci_cli.output.text import FLAG_MARK, percent
-from dpci_cli.privacy.budget import weakness
+from dpci_cli.privacy.budget import epsilon_at, weakness
 from dpci_cli.release.result import Release
 from dpci_cli.release.trimming_notes import bound_note, trimming_note
 
@@ -74,13 +75,29 @@ def legend(tables: Sequence[StyledRelease]) -> list[str]:
 
 def privacy_note(release: Release) -> str:
     weighted, unit = release.variance is not None, columns_of_unit(release.unit)
-    return guarantee(release.neighbours, release.rho, release.epsilon, release.delta, weighted, unit=unit)
+    if not release.merged_rho:
+        return guarantee(release.neighbours, release.rho, release.epsilon, release.delta, weighted, unit=unit)
+    epsilon = epsilon_at(Fraction(release.merged_rho), release.delta)
+    promise = guarantee(release.neighbours, release.merged_rho, epsilon, release.delta, weighted, unit=unit)
+    return f"{merging_note(release)} {promise}"
+
+
+def merging_note(release: Release) -> str:
+    if not release.merged_with:
+        return ""
+    others = "another table" if len(release.merged_with) == 1 else f"{len(release.merged_with)} other tables"
+    return f"This table was made to agree with {others} of its batch, so the guarantee is for them together."
 
 
 def closing_notes(releases: Sequence[Release]) -> list[str]:
     """What a batch cost, and its ID."""
     rho = sum(release.rho for release in releases)
     spent = f"Each release is zero-concentrated differentially private at its rho, and they sum to {rho:.6g}"
+    if any(release.merged_with for release in releases):
+        spent = (
+            "Tables that share a margin were made to agree, so each draws on the rho of the others. Together the "
+            f"releases are zero-concentrated differentially private at rho {rho:.6g}"
+        )
     if words := weakness(round(rho, 9)):
         spent += f", which gives {words}"
     notes = [f"{spent}. The ledger holds the total for all releases from these people."]

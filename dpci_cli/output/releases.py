@@ -108,6 +108,8 @@ def _records(styled: StyledRelease) -> list[dict[str, object]]:
         record.update(trimming_columns(release))
         if release.unit:  # the column `unit` was taken, for that of the figures
             record["protected_unit"] = "/".join(columns_of_unit(release.unit))
+        if release.merged_rho:
+            record["merged_rho"] = release.merged_rho
         if style.labels:
             record.update(_label_columns(styled, labelled))
         records.append(record)

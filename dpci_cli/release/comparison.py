@@ -143,6 +143,8 @@ def _why_correlated(release: Release, first: Row, second: Row) -> str | None:
         return "share people and noise"
     if first.level == "stratum" and find_method(release.method).strata_share_noise:
         return "share their noise"
+    if release.merged_with:
+        return "may share the noise of the other tables in their batch"
     if release.variance not in (None, "weights"):
         return "may share their clusters"
     if not recorded_statistic(release.statistic).is_ratio:

@@ -9,10 +9,11 @@ from dpci_cli.ledger import file as ledger_file
 from dpci_cli.ledger.accounts import Ledger, now, release_entry
 from dpci_cli.ledger.unit import as_recorded, in_words, same_unit
 from dpci_cli.privacy.budget import spell_rho
+from dpci_cli.release.agreement import Measured, results_of
 from dpci_cli.release.operator import Operator
 from dpci_cli.release.preparation import Ready, open_ledger, prepare
 from dpci_cli.release.request import Call, Request
-from dpci_cli.release.result import Release
+from dpci_cli.release.result import Release, Result
 from dpci_cli.survey.bounds import stratum_bounds
 
 
@@ -20,10 +21,10 @@ def make_releases(call: Call, operator: Operator) -> list[Release]:
     """Make all of the releases or none. Those that the ledger already holds are returned as stored."""
     ledger, fresh = open_ledger(call)
     ready = prepare(call, fresh, ledger, operator)
-    drafts = [_privatise(request, each) for request, each in zip(fresh, ready.counted, strict=True)]
+    measured = [_measure(request, each) for request, each in zip(fresh, ready.counted, strict=True)]
     made: dict[str, Release] = {}
     if fresh:
-        ledger, made = _record(call, ledger, fresh, drafts, ready, operator)
+        ledger, made = _record(call, ledger, measured, ready, operator)
 
     releases = [made.get(each.release_id) or _replay(each, ledger, bool(fresh), operator) for each in call.requests]
     for each in releases:
@@ -32,11 +33,18 @@ def make_releases(call: Call, operator: Operator) -> list[Release]:
     return releases
 
 
-def _privatise(request: Request, counted: Counted) -> Release:
-    domains, question = counted.domains, request.question
+def _measure(request: Request, counted: Counted) -> Measured:
+    """From here on, only the noisy answers and the public design are used."""
     answers = request.mechanism.measure(counted.sums, counted.design)
-    # From here on, only the noisy answers and the public design are used.
-    result = request.mechanism.estimate(answers, counted.design, domains, counted.categories)
+    return Measured(request, counted.design, counted.domains, counted.categories, answers)
+
+
+def _drafts(tables: Sequence[Measured]) -> list[Release]:
+    return [_draft(table, result) for table, result in zip(tables, results_of(tables), strict=True)]
+
+
+def _draft(table: Measured, result: Result) -> Release:
+    request, domains, question = table.request, table.domains, table.request.question
     return Release(
         **vars(result),
         release_id=request.release_id,
@@ -55,25 +63,29 @@ def _privatise(request: Request, counted: Counted) -> Release:
 
 
 def _record(
-    call: Call, ledger: Ledger, fresh: Sequence[Request], drafts: Sequence[Release], ready: Ready, operator: Operator
+    call: Call, ledger: Ledger, measured: Sequence[Measured], ready: Ready, operator: Operator
 ) -> tuple[Ledger, dict[str, Release]]:
-    """Write the drafts to the ledger. Returns it as found under the lock, and the releases made, by their IDs."""
+    """Write the releases to the ledger. Returns it as found under the lock, and those made, by their IDs."""
+    drafts = _drafts(measured)
     with ledger_file.locked(ledger.file.path):
-        # Another process may have spent since. A draft that is dropped here is never seen, so it costs nothing.
+        # Another process may have made some of them since. Answers that are dropped here are never seen, so they
+        # cost nothing, provided that no other table has been merged with them.
         ledger = Ledger.open(ledger.file.path, earlier=ledger)
-        new = [each for each in zip(fresh, drafts, ready.charges, strict=True) if not each[0].stored(ledger)]
+        new = [at for at, table in enumerate(measured) if not table.request.stored(ledger)]
         if not new:
             return ledger, {}
-        charges = [charge for _, _, charge in new]
+        tables, charges = [measured[at] for at in new], [ready.charges[at] for at in new]
+        if len(tables) < len(measured):
+            drafts = _drafts(tables)
         neighbours, costs = ledger.admit(charges)
         unit = ledger.unit_with(charges)
         ledger.file.append(
             [
-                release_entry(draft.to_dict(), request.description, charge, neighbours, unit, cost)
-                for (request, draft, charge), cost in zip(new, costs, strict=True)
+                release_entry(draft.to_dict(), table.request.description, charge, neighbours, unit, cost)
+                for table, draft, charge, cost in zip(tables, drafts, charges, costs, strict=True)
             ]
         )
-        made = {draft.release_id: draft for _, draft, _ in new}
+        made = {draft.release_id: draft for draft in drafts}
         stamps = [(draft.release_id, draft.released_at) for draft in made.values()]
         if ready.content and (failure := ready.content.note(ledger.file.path, stamps)):
             operator.tell(failure)

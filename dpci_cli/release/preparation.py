@@ -14,7 +14,7 @@ from dpci_cli.ledger.accounts import Charge, Ledger
 from dpci_cli.ledger.content import Content
 from dpci_cli.privacy.budget import spell_rho
 from dpci_cli.reading.inputs import Inputs
-from dpci_cli.release import slips
+from dpci_cli.release import shared_margins, slips
 from dpci_cli.release.operator import Operator
 from dpci_cli.release.request import Call, Request
 
@@ -45,6 +45,8 @@ def prepare(call: Call, fresh: Sequence[Request], ledger: Ledger, operator: Oper
     found = [*slips.in_requests(fresh), *slips.in_wave_number(ledger, wave), *slips.in_replays(call, ledger)]
     if call.settings.strict:
         slips.refuse(found)  # without waiting for the pass over the data
+    for note in shared_margins.advice(call.requests, fresh):
+        operator.tell(note)
     ready = _count(fresh, call.inputs, ledger, operator) if fresh else Ready()
     found += ready.slips
     if ready.content:

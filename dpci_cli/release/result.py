@@ -77,6 +77,8 @@ class Result(Interval):
     df: float | None = None
     max_weight: float | None = None
     trim_weights: bool = False  # whether any weight above the bound was to be capped; not whether there was one
+    merged_with: tuple[str, ...] | None = None  # the tables of its batch that it was made to agree with
+    merged_rho: float | None = None  # theirs and its own, since its figures rest on the answers of them all
     warnings: tuple[str, ...] = ()
     groups: tuple[Part, ...] | None = None
     margins: tuple[Part, ...] | None = None
@@ -182,6 +184,8 @@ _ORDER = [
     "rho",
     "epsilon",
     "delta",
+    "merged_with",
+    "merged_rho",
     "confidence",
     "exact",
     "variance",
@@ -203,6 +207,8 @@ _LEFT_OUT_AT = {
     "name": None,
     "wave": None,
     "unit": None,
+    "merged_with": None,
+    "merged_rho": None,
     "exact": False,
     "variance": None,
     "df": None,

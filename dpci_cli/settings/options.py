@@ -143,6 +143,7 @@ class Settings:
         "The groups, unless the strata table lists them; one list for each --by.",
         (),
     )
+    complete_groups: bool = _switch(_QUESTION, "Everyone is in a listed group; refuse data in which someone is not.")
     categories: tuple[str, ...] = _option(
         _QUESTION,
         to.listed_values,

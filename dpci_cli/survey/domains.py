@@ -81,8 +81,9 @@ def domains_of(question: Question, table: StrataTable, keys: tuple[str, ...]) ->
         (table.find(dimension.label) if dimension.whole else None) or dimension.label for dimension in question.by
     ]
     groups, shape, margins = _table_of(question.by, labels, names, block[rows[starts]])
-    # Whether any row is in fact left out is confidential, so groups that cut across strata always count as partial.
-    partial = bool(question.row_by or len(rows) < chosen.sum())
+    # Whether any row is in fact left out is confidential, so groups that cut across strata count as partial
+    # unless they are declared complete.
+    partial = bool((question.row_by and not question.has_complete_groups) or len(rows) < chosen.sum())
     return Domains(
         table, keys, rows, starts, groups, evaluator.findings, shape, margins, partial, tuple(unlisted), tuple(empty)
     )

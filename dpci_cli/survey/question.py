@@ -125,6 +125,11 @@ class Question:
         return [dimension for dimension in self.by if not dimension.whole]
 
     @property
+    def has_complete_groups(self) -> bool:
+        """Whether it is declared, and then checked, that its groups across strata leave nobody out."""
+        return self.settings.complete_groups and bool(self.row_by)
+
+    @property
     def on_strata(self) -> list[Condition]:
         """The conditions that the strata table settles."""
         return [*filter(None, [self.strata_where]), *(dimension.condition for dimension in self.by if dimension.whole)]
@@ -162,6 +167,7 @@ class Question:
             "where": sorted(map(spell, self.where)),
             "by": by[0] if len(by) == 1 else by,
             "groups": groups[0] if len(by) == 1 else groups,
+            "complete_groups": self.has_complete_groups,
             "categories": list(settings.categories),
             "statistic": None if settings.statistic == "proportion" else settings.statistic,
             **{name: getattr(settings, name) for name in WEIGHTING},

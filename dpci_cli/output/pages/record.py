@@ -6,7 +6,7 @@ from typing import Any
 
 from dpci_cli.ledger.accounts import Ledger
 from dpci_cli.ledger.waves import Waves
-from dpci_cli.output.notes import design_note
+from dpci_cli.output.notes import design_note, merging_note
 from dpci_cli.output.pages import tables
 from dpci_cli.output.pages.charts import Axis, Chart, Line, Point, staircase
 from dpci_cli.output.pages.guarantee import Guarantee
@@ -33,7 +33,7 @@ def record_of(ledger: Ledger, delta: float) -> dict[str, Any]:
                 "wave": entry["question"].get("wave"),
                 "cost": Fraction(entry["cost"]),
                 "result": release,
-                "design": design_note(release),
+                "design": f"{design_note(release)} {merging_note(release)}".strip(),
                 "table": table,
                 "plotted": rows < MOST_PLOTTED,
             }
