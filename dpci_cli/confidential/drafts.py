@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dpci_cli.confidential.class_bounds import drafted_for_init
 from dpci_cli.confidential.cluster_counts import counts_to_declare
 from dpci_cli.confidential.guesses import likely_strata
 from dpci_cli.counting.checks import reading_problems
@@ -105,12 +106,16 @@ def weighted_draft(settings: Settings, data: Dataset, public_sizes: bool, progre
     table, codes = found_table(keys, tally.cells.sum(axis=(1, 2)), False)
     reminders = []
     if settings.max_weight is None:
-        bound, reminder = _round_bound(weights)
+        bound, reminder = (
+            drafted_for_init(settings, weighting, data) if settings.max_weight_by else _round_bound(weights)
+        )
         settings = replace(settings, max_weight=bound)
         reminders.append(reminder)
 
     bounded = "units' weights summing to at most" if settings.unit else "weights up to"
     summary, lines = f"{bounded} {settings.largest_weight:.12g}", []
+    if settings.max_weight_by:
+        summary += f", with a bound for each value of {settings.max_weight_by}"
     if weighting.replicates:
         summary += f"; {len(weighting.replicates)} replicates"
     if settings.cluster:

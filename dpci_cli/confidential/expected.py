@@ -72,7 +72,7 @@ def _mechanism(question: Question) -> Mechanism | None:
     try:
         mechanism = Mechanism.of(settings)
         # What is still to be declared does not stop this: the clusters that were found can stand in.
-        mechanism.check(replace(question, settings=replace(settings, max_weight=1, cluster=None)))
+        mechanism.check(replace(question, settings=replace(settings, max_weight=1, max_weight_by=None, cluster=None)))
     except InputError:
         return None
     return mechanism

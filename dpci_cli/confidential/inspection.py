@@ -51,6 +51,7 @@ class Inspection:
     df: float | None = None
     clusters: int | None = None
     trimming: list[dict[str, Any]] | None = None
+    bounds_by: list[dict[str, Any]] | None = None  # the columns for --max-weight-by, with round bounds for each
     # These tell of a release at `rho`. Each group, margin and category has the first two as well.
     expected_width: float | None = None
     likely_flags: list[str] | None = None
@@ -61,6 +62,7 @@ class Inspection:
 def inspect_data(settings: Settings, inputs: Inputs, progress: Progress | None = None) -> Inspection:
     # This loads the seeded noise, which a Python program that only releases must be without.
     from dpci_cli.confidential.answers import ANSWERS
+    from dpci_cli.confidential.class_bounds import compared_columns
     from dpci_cli.confidential.expected import Expectation
     from dpci_cli.confidential.rehearsal import release_diagnostics
 
@@ -111,6 +113,7 @@ def inspect_data(settings: Settings, inputs: Inputs, progress: Progress | None =
     figures, warnings = ANSWERS[question.sampling](counted, settings, sound)
     diagnostics += counted.diagnostics + diagnose(Severity.WARNING, warnings)
     if sound:
+        figures["bounds_by"] = compared_columns(settings, job, data)
         diagnostics += release_diagnostics(question, counted)
         diagnostics += expectation.add_to(figures, counted, as_released, data)
     return _reporting(replace(found, **figures), diagnostics, settings.strict)

@@ -35,6 +35,7 @@ class Capped(NamedTuple):
     trimmed: int
     weights: Floats
     squares: Floats
+    by_class: bool = False  # whether each class or stratum has its own bound, of which `bound` is the largest
 
     @classmethod
     def at(cls, weighted: TalliedWeights, bound: float) -> "Capped":
@@ -58,7 +59,9 @@ class Capped(NamedTuple):
             return under_largest
         cells, _, sums = weighted.weights.as_declared.entries()
         trimmed, weights, squares = (_in_columns(weighted, cells, values) for values in sums.T)
-        return under_largest._replace(trimmed=round(trimmed[:, 0].sum()), weights=weights, squares=squares)
+        return under_largest._replace(
+            trimmed=round(trimmed[:, 0].sum()), weights=weights, squares=squares, by_class=True
+        )
 
     def estimates(self, statistic: Statistic) -> Floats:
         with np.errstate(invalid="ignore"):
@@ -86,10 +89,11 @@ def trimming(counted: Counted, se: float | None, settings: Settings) -> list[dic
     rhos = [resolve_rho(settings.rho, settings.epsilon, settings.delta)] if given else USUAL_RHOS
 
     found = []
-    for bound in _bounds(weighted):
-        capped = Capped.at(weighted, bound)
+    for capped in _choices(weighted):
         bias = capped.estimates(statistic) - untrimmed.estimates(statistic)
-        row = {"max_weight": bound, "trimmed": capped.trimmed, **_bias_of(counted, bias, 0), "width": {}}
+        row = {"max_weight": capped.bound, "trimmed": capped.trimmed, **_bias_of(counted, bias, 0), "width": {}}
+        if capped.by_class:
+            row["as_declared"] = True
         if se is not None:
             error = se * shown.weights[:, 0].sum() if statistic.is_ratio else se
             if shown.spread(statistic):  # the clusters' effect is taken to stay as it is
@@ -102,6 +106,13 @@ def trimming(counted: Counted, se: float | None, settings: Settings) -> list[dic
     return found
 
 
+def _choices(weighted: TalliedWeights) -> list[Capped]:
+    """Bounds that differ between rows come first, if they are declared and cap any."""
+    declared = Capped.as_declared(weighted)
+    alike = [Capped.at(weighted, bound) for bound in _bounds(weighted)]
+    return [declared, *alike] if declared.by_class and declared.trimmed else alike
+
+
 def _bounds(weighted: TalliedWeights) -> list[float]:
     """The least that caps no row, those that cap a few small shares of the rows, and any that is in use."""
     bounds, weighting = weighted.weights.bounds, weighted.weighting
@@ -112,7 +123,7 @@ def _bounds(weighted: TalliedWeights) -> list[float]:
     places = {int(np.argmax(above <= share * rows.sum())) for share in SHARES_TRIMMED}
     places.add(int(bins[in_table].max()))
     chosen = {float(bounds[place]) for place in places if 0 < place < len(bounds)}
-    if weighting.trim and weighting.bound:
+    if weighting.trim and weighting.bound and not weighted.weights.bounded.declared.differ:
         chosen.add(weighting.bound)
     return sorted(chosen, reverse=True)
 

@@ -1,12 +1,13 @@
 """How an inspection is shown. It is confidential in every format, and says so."""
 
+import shlex
 from collections.abc import Sequence
 from typing import Any
 
 from dpci_cli.output.advice import advice_blocks
 from dpci_cli.output.estimates import LEVELS, OVERALL, STRATUM, EstimateRow, EstimateTable
 from dpci_cli.output.style import PLAIN, decimal_places
-from dpci_cli.output.text import Grid, Report, fixed
+from dpci_cli.output.text import Grid, Report, Unwrapped, fixed
 from dpci_cli.release.schema import NUMBERS, SCHEMA
 from dpci_cli.survey.domains import EVERYONE, LISTED
 
@@ -63,6 +64,8 @@ def _blocks(found: dict[str, Any], table: EstimateTable) -> list[str | Grid]:
     if found["trimming"]:
         blocks += _trimming(found["trimming"], places, bool(found["unit"]))
         blocks += _biases(found["trimming"], places)
+    if found["bounds_by"]:
+        blocks += _bounds_by(found["bounds_by"])
     for name, listing in found["values"].items():
         blocks.append(f"Values in '{name}': " + "; ".join(f"{value} ({count:,} rows)" for value, count in listing))
     verdict = f"{len(found['problems'])} problem(s)" if found["problems"] else "no problems"
@@ -125,7 +128,7 @@ def _trimming(rows: list[dict[str, Any]], places: int, of_units: bool) -> list[s
     if of_units:
         text = f"--max-weight bounds the sum of each unit's weights. {text}"
     headers = ["max weight", "units capped" if of_units else "rows capped"]
-    cells = [[f"{row['max_weight']:.12g}", f"{row['trimmed']:,}"] for row in rows]
+    cells = [[_bound(row), f"{row['trimmed']:,}"] for row in rows]
     if "categories" not in rows[0]:
         text += " The last columns give the expected width of a private interval, without groups, at each rho."
         headers += ["bias", *(f"rho {rho}" for rho in rows[0]["width"])]
@@ -143,8 +146,33 @@ def _biases(rows: list[dict[str, Any]], places: int) -> list[str | Grid]:
     cells = [
         [label, *(_signed(column[at][1], places) for column in columns)] for at, (label, _) in enumerate(columns[0])
     ]
-    headers = ["", *(f"max weight {row['max_weight']:.12g}" for row in capping)]
+    headers = ["", *(f"max weight {_bound(row)}" for row in capping)]
     return ["The bias of each estimate under those bounds:", Grid(headers, cells, frozenset({0}))]
+
+
+def _bound(row: dict[str, Any]) -> str:
+    return "as declared" if row.get("as_declared") else f"{row['max_weight']:.12g}"
+
+
+def _bounds_by(rows: list[dict[str, Any]]) -> list[str | Grid]:
+    lines = [
+        [row["column"], f"{len(row['max_weight']):,}", f"{row['median_bound']:.12g}", f"{row['noise_saved']:.0%}"]
+        for row in rows
+    ]
+    first = rows[0]
+    listed = ",".join(_quoted_item(f"{value}={bound:.12g}") for value, bound in first["max_weight"].items())
+    return [
+        "A bound for each value of a column (--max-weight-by) lowers the noise in tables by that column, with no bias. "
+        "In the median group:",
+        Grid(["column", "values", "bound", "noise saved"], lines),
+        "These round bounds come from the data, and a release treats them as public. Prefer published ones.",
+        Unwrapped(shlex.join(["--max-weight-by", first["column"], "--max-weight", listed])),
+    ]
+
+
+def _quoted_item(item: str) -> str:
+    """As a list on the command line needs it."""
+    return '"' + item.replace('"', '""') + '"' if "," in item or '"' in item else item
 
 
 def _each_bias(row: dict[str, Any]) -> list[tuple[str, float | None]]:
