@@ -106,9 +106,8 @@ def weighted_draft(settings: Settings, data: Dataset, public_sizes: bool, progre
     table, codes = found_table(keys, tally.cells.sum(axis=(1, 2)), False)
     reminders = []
     if settings.max_weight is None:
-        bound, reminder = (
-            drafted_for_init(settings, weighting, data) if settings.max_weight_by else _round_bound(weights)
-        )
+        column = settings.max_weight_by
+        bound, reminder = drafted_for_init(column, settings, data) if column else _round_bound(weights)
         settings = replace(settings, max_weight=bound)
         reminders.append(reminder)
 

@@ -248,7 +248,18 @@ def share_slips(weighted: TalliedWeights, design: WeightedDesign) -> Iterator[st
         )
 
 
+def class_warnings(bounded: BoundTally) -> Iterator[str]:
+    """Value labels may be confidential, so a group that is named by its label does not get the bound of its code."""
+    classes, unlisted = bounded.declared.classes, bounded.declared.unlisted
+    if classes and unlisted and not bounded.class_rows[classes.unlisted]:
+        yield (
+            f"--max-weight does not list {', '.join(map(repr, unlisted[:_MOST_NAMED]))}, so the noise there follows "
+            f"the largest bound. Name the values of '{classes.column}' alike in both places, by code or by label."
+        )
+
+
 def weight_warnings(weighted: TalliedWeights) -> Iterator[str]:
+    yield from class_warnings(weighted.weights.bounded)
     if weighted.weighting.trim and len(weighted.classes_above_bound):
         yield (
             "Some weights were capped at --max-weight. The interval does not allow for the bias that this may bring; "

@@ -15,7 +15,7 @@ import numpy as np
 from dpci_cli.arrays import Floats, Ints
 from dpci_cli.conditions.bands import Bands, matcher_of
 from dpci_cli.conditions.evaluate import Evaluator
-from dpci_cli.conditions.syntax import Condition, Joined, Not, OneOf, YesNo, columns_of
+from dpci_cli.conditions.syntax import Condition, Joined, Not, OneOf, YesNo, columns_of, leaves
 from dpci_cli.errors import InputError
 from dpci_cli.reading.values import NO, YES, Matcher, clean, fold, marks_conflict, read_value
 from dpci_cli.settings import Settings
@@ -96,6 +96,14 @@ class Classes(NamedTuple):
         table = np.reshape(largest, [len(each) for each in choices])
         return np.broadcast_to(table, [len(dimension.names) for dimension in by]).flatten()
 
+    def not_listing(self, where: Condition | None, by: Sequence[Dimension]) -> tuple[str, ...]:
+        """The values of its column that a question names, and that have no bound of their own."""
+        named = [group for each in by if self.is_read_by(each.condition) for group in each.groups]
+        for condition in filter(None, [where, *(each.condition for each in by)]):
+            tests = [leaf for leaf in leaves(condition) if isinstance(leaf, OneOf) and self.is_read_by(leaf)]
+            named += [literal.text for test in tests for literal in test.literals]
+        return tuple(text for text in named if self.holding(text) == self.unlisted)
+
     def _in_each_group(self, dimension: Dimension) -> list[Places] | None:
         if not self.is_read_by(dimension.condition):
             return None
@@ -110,6 +118,7 @@ class WeightBounds:
     classes: Classes | None = None  # where each row's class is read off the row
     of_group: Floats | None = None  # with `classes`: for each group that is read off the rows
     of_stratum: Floats | None = None  # for each row of the strata table
+    unlisted: tuple[str, ...] = ()  # the groups, and the values in --where, that `classes` does not list
 
     @property
     def differ(self) -> bool:
@@ -171,7 +180,7 @@ def _of_settings(
     if table and table.find(column):  # as with --by, the strata table's column comes before the data's
         places = Evaluator().positions(classes.matcher, column, table.column(column))
         return WeightBounds(largest, of_stratum=places.recode(classes.bounds).rows())
-    return WeightBounds(largest, classes, classes.of_groups(where, by))
+    return WeightBounds(largest, classes, classes.of_groups(where, by), unlisted=classes.not_listing(where, by))
 
 
 def _of_strata(table: StrataTable | None) -> Floats | None:
