@@ -121,7 +121,7 @@ def test_an_unexpected_error_shows_no_message_or_locals(dpci, tiny, monkeypatch)
     def fail(*arguments):
         raise KeyError(message)
 
-    monkeypatch.setattr(release, "_privatise", fail)
+    monkeypatch.setattr(release, "_measure", fail)
     ran = dpci("interval", "d.csv", "--rho", "1")
     assert (ran.status, "KeyError" in ran.err, "SECRET" in ran.err) == (1, True, False)
 
