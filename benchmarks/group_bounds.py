@@ -28,7 +28,7 @@ def released(rows: pd.DataFrame, question: dict[str, Any], rho: Fraction, repeti
     """The median cell's mean width over R's, and the share of cells that are flagged."""
     counted, groups = count(rows, question), dpci_cli.inspect(rows, **question).groups or []
     options, noise = Options(rho), SeededNoise(np.random.default_rng(1))
-    columns = [group.column for group in counted.domains.groups or ()]
+    columns = [group.column or 0 for group in counted.domains.groups or ()]
     widths, flagged = [], []
     for _ in range(repetitions):
         answers = weighted.METHOD.measure(counted.sums, counted.design, options, noise)
