@@ -34,6 +34,8 @@ _MOST_ROWS_AN_ID = 100
 class LikelyUnitJob:
     needs: dict[str, str]
 
+    holds_rows = True
+
     @property
     def varied(self) -> set[str]:
         return set(self.needs)

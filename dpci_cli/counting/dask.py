@@ -1,4 +1,4 @@
-"""Counts on a Dask cluster, with the same code as on one machine. Only tallies come back."""
+"""Counts on a Dask cluster, with the same code as on one machine. Tallies come back, and under --unit the rows."""
 
 import logging
 import os
@@ -15,6 +15,7 @@ from dpci_cli.reading.inputs import DataFile
 
 CONNECT_SECONDS = 5
 PARTS = 64  # of one file: enough to balance the load, and to lose little with a worker
+Counted = tuple[list[Consumer], list[str], list[str]]  # each job's result, and the notes and slips on the file
 
 
 def scan_on_dask(address: str, data: Dataset, jobs: Sequence[Job], progress: Progress | None) -> list[Consumer]:
@@ -29,7 +30,8 @@ def scan_on_dask(address: str, data: Dataset, jobs: Sequence[Job], progress: Pro
         raise InputError(
             f"Cannot reach a Dask scheduler at {address}. Start one, correct the address, or drop --scheduler."
         ) from None
-    with client:
+    holds_rows = any(getattr(job, "holds_rows", False) for job in jobs)
+    with client, client.as_current():  # an actor finds its client that way
         try:
             client.wait_for_workers(1, timeout=CONNECT_SECONDS)
         except TimeoutError:
@@ -37,9 +39,10 @@ def scan_on_dask(address: str, data: Dataset, jobs: Sequence[Job], progress: Pro
         total: list[Consumer] = []
         try:
             # Not pure: a cached tally of an earlier file at the same path must never be reused.
-            futures = client.map(_count, parts, options=data.options, jobs=tuple(jobs), pure=False)
+            count = _KeptInMemory if holds_rows else _count
+            futures = client.map(count, parts, options=data.options, jobs=tuple(jobs), pure=False, actor=holds_rows)
             for done, future in enumerate(distributed.as_completed(futures, loop=client.loop), 1):
-                consumers, notes, slips = future.result()
+                consumers, notes, slips = future.result().counted if holds_rows else future.result()
                 future.release()
                 total = merged([total, consumers]) if total else consumers
                 data.notes += [note for note in notes if note not in data.notes]
@@ -66,6 +69,17 @@ def _split(file: DataFile, options: ReadOptions) -> list[DataFile]:
     return [replace(file, row_groups=groups[start : start + step]) for start in range(0, len(groups), step)]
 
 
-def _count(file: DataFile, options: ReadOptions, jobs: Sequence[Job]) -> tuple[list[Consumer], list[str], list[str]]:
+class _KeptInMemory:
+    """A worker that is short of memory writes the results of tasks to disk, but never an actor such as this."""
+
+    def __init__(self, file: DataFile, options: ReadOptions, jobs: Sequence[Job]) -> None:
+        self._counted = _count(file, options, jobs)
+
+    @property
+    def counted(self) -> Counted:
+        return self._counted
+
+
+def _count(file: DataFile, options: ReadOptions, jobs: Sequence[Job]) -> Counted:
     with Dataset([file], options) as data:
         return data.scan(jobs, threads=1), data.notes, data.slips

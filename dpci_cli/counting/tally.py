@@ -73,6 +73,11 @@ class TallyJob:
     complete_groups: bool = False  # a row whose group is missing then counts as unlisted, and is refused
 
     @property
+    def holds_rows(self) -> bool:
+        """A job that says so is kept off the disks of a Dask cluster."""
+        return bool(self.unit)
+
+    @property
     def dimension_sizes(self) -> list[int]:
         return [len(dimension.matcher.texts) if isinstance(dimension, Listed) else 2 for dimension in self.by]
 

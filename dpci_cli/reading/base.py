@@ -35,6 +35,7 @@ class ReadOptions:
     empty_rows: str | None = None  # "skip" or "keep", where an empty row could be a person
     public: bool = False  # a table of strata, whose rows may be read in the light of each other
     literal: bool = False  # nothing is filled in or left out, and --encoding holds even for UTF-8 text
+    in_memory: bool = False  # a file that must be copied before it can be read never goes to disk
     # The header is the first line that holds all of these names, or any of them.
     header_has_all: tuple[str, ...] = ()
     header_has_any: tuple[str, ...] = ()

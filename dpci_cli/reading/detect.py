@@ -67,7 +67,7 @@ def _open(
 
     def seekable() -> IO[bytes]:
         if packed:
-            return spool(stream, stack)
+            return spool(stream, stack, options.in_memory)
         file.seek(0)
         return file
 

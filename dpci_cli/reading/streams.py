@@ -1,6 +1,7 @@
 """Bytes as saved, made plain: unpacked, and turned into UTF-8."""
 
 import codecs
+import io
 import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -73,9 +74,9 @@ def decompressed(stream: Stream) -> Stream | None:
     return None
 
 
-def spool(stream: Stream, stack: ExitStack) -> IO[bytes]:
+def spool(stream: Stream, stack: ExitStack, in_memory: bool) -> IO[bytes]:
     """A seekable copy, for formats that need one. It has no name, so it is gone when the process ends."""
-    file = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    file: IO[bytes] = io.BytesIO() if in_memory else stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
     while chunk := stream.read(2**20):
         file.write(chunk)
     file.seek(0)

@@ -175,4 +175,4 @@ class Question:
 
 
 def reading(settings: Settings) -> ReadOptions:
-    return ReadOptions(**{name: getattr(settings, name) for name in READING})
+    return ReadOptions(**{name: getattr(settings, name) for name in READING}, in_memory=bool(settings.unit))

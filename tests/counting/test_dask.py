@@ -12,6 +12,10 @@ from distributed import Client, LocalCluster, WorkerPlugin
 import dpci_cli
 from dpci_cli.counting import dask as dpci_cluster
 from tests.helpers import ROOT, write
+from tests.privacy.test_unit_neighbours import DESIGNS as UNIT_DESIGNS
+from tests.privacy.test_unit_neighbours import FLAGS as UNIT_FLAGS
+from tests.privacy.test_unit_neighbours import households, in_files, rounds_of
+from tests.privacy.test_weighted_sensitivity import moves
 
 pytestmark = pytest.mark.xdist_group("cluster")
 QUESTION = "--outcome", "income > 400", "--missing", "exclude", "--by", "sex", "--groups", "female,male"
@@ -117,3 +121,37 @@ def test_a_likely_slip_that_a_worker_finds_reaches_the_caller(dpci, client):
     pd.DataFrame({"id": [*range(12), "Source: a register"], "y": [*[0, 1] * 6, None]}).to_csv("d.csv", index=False)
     flags = "--population", "900", "--missing", "no", "--rho", "1", "--strict"
     assert dpci("interval", "d.csv", *flags, "--scheduler", client.scheduler.address).refused("a note", "--strict")
+
+
+@pytest.mark.parametrize("design", UNIT_DESIGNS)
+def test_a_unit_spread_over_workers_is_protected_whole(client, monkeypatch, design):
+    asked = rounds_of(monkeypatch)
+
+    def release(with_new, unit="id", scheduler=client.scheduler.address):
+        files = in_files(households(with_new))
+        return asked(dpci_cli.interval, files, **UNIT_FLAGS, **design, unit=unit, scheduler=scheduler)
+
+    found = release(True)
+    assert not any(moves(found, release(True, scheduler=None)))
+    assert 0.99 < max(moves(found, release(False))) <= 1
+    assert min(moves(release(True, unit=None), release(False, unit=None))) > 1, "rows must fail"
+
+
+def test_rows_are_never_among_the_results_that_a_worker_may_write_to_disk(client, monkeypatch):
+    asked = rounds_of(monkeypatch)
+
+    class Watches(WorkerPlugin):
+        def setup(self, worker):
+            self.worker, worker.spillable = worker, 0
+
+        def transition(self, key, start, finish, **details):
+            self.worker.spillable += finish == "memory" and key in self.worker.data
+
+    def spillable(unit):
+        client.register_plugin(Watches(), name="watches")
+        asked(dpci_cli.interval, files, **UNIT_FLAGS, unit=unit, scheduler=client.scheduler.address)
+        client.unregister_worker_plugin("watches")
+        return sum(client.run(lambda dask_worker: dask_worker.spillable).values())
+
+    files = in_files(households(with_new=True))
+    assert spillable("id") == 0 < spillable(None)

@@ -16,6 +16,7 @@ from dpci_cli.counting.jobs import open_data, tally_job
 from dpci_cli.designs.by_parts import ByParts
 from dpci_cli.designs.clusters import Clusters
 from dpci_cli.designs.replicates import Replicates
+from dpci_cli.designs.units_alone import UnitsAlone
 from dpci_cli.designs.weighted import TABLE_AGAIN, Variance, WeightedDesign
 from dpci_cli.methods import weighted
 from dpci_cli.privacy.column_query import ColumnQuery
@@ -127,7 +128,8 @@ def test_every_statistic_and_kind_of_variance_is_enumerated():
     found = [counted_rows((), design, question) for design in DESIGNS for question in QUESTIONS]
     assert {options.statistic for _, options in found} == set(STATISTICS)
     kinds = [*Variance.__subclasses__(), *ByParts.__subclasses__()]
-    assert {type(each.design.variance) for each, _ in found} == set(kinds) - {ByParts}
+    elsewhere = {ByParts, UnitsAlone}  # one is abstract, and the other is in test_unit_sensitivity.py
+    assert {type(each.design.variance) for each, _ in found} == set(kinds) - elsewhere
 
 
 @pytest.mark.parametrize("question", QUESTIONS)
