@@ -2,7 +2,7 @@
 
     python -m benchmarks.weighted_stress
 
-Every row has the same weight. Clusters have Poisson sizes, and their own shares follow a beta distribution.
+A row weighs 1, unless it is heavy. Clusters have Poisson sizes, and their own shares follow a beta distribution.
 """
 
 import argparse
@@ -10,6 +10,7 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,11 +28,15 @@ from dpci_cli.privacy.contribution import GRID
 from dpci_cli.privacy.grid import REPLICATE_GRID
 from dpci_cli.privacy.shape import TableShape
 from dpci_cli.privacy.sums import UnroundedSums, WeightSums
+from dpci_cli.statistics.base import Statistic
+from dpci_cli.statistics.proportion import Proportion
+from dpci_cli.statistics.total import Total
 
 RHOS = [Fraction(rho) for rho in ("0.005", "0.02", "0.1", "1", "5")]
 Z = z_value(0.95)
 SHARE = 0.3
 NO_CLUSTERING = 1e-6
+_SHARES = Proportion()
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,7 @@ class Stress:
     bound: float = 2  # in weights
     strata: int = 1
     jackknife: bool = False  # analysed through replicates that leave out one cluster each
+    heavy: float = 0  # the share of the rows that weigh the bound
 
     @property
     def design(self) -> WeightedDesign:
@@ -51,35 +57,48 @@ class Stress:
         kind = Replicates(m, (m - 1) / m) if self.jackknife else Clusters(np.full(self.strata, m // self.strata))
         return WeightedDesign(self.bound, kind, kind.usual_df, TableShape(groups), subpopulation=True)
 
-    def coverage(self, rho: Fraction, repetitions: int, split: float | None = None) -> tuple[Floats, Floats]:
+    def coverage(self, rho: Fraction, repetitions: int, statistic: Statistic = _SHARES) -> tuple[Floats, Floats]:
         """For each column: that of a release, and that of the non-private interval with clusters."""
-        generator, options = np.random.default_rng(0), Options(rho, split)
-        counts, design = self.draw(repetitions, generator), self.design
-        answers = weighted.measure(self.on_grid(counts), design, options, SeededNoise(generator))
-        rows = counts.sum(axis=(1, 2))
-        sums = UnroundedSums(counts.astype(np.float64), rows, rows, rows.sum(axis=1, keepdims=True))
-        (plain,) = ordinary_weighted(sums, replace(self, jackknife=False).design, options.statistic, Z)
-        return self._covered(weighted.estimate(answers, design, options, Z).first), self._covered(plain.intervals)
+        generator = np.random.default_rng(0)
+        sums, unrounded = self.draw(repetitions, generator)
+        return self.released(sums, Options(rho, statistic=statistic), generator), self.plain(unrounded, statistic)
 
-    def draw(self, repetitions: int, generator: np.random.Generator) -> Ints:
-        """(repetitions, outcomes, clusters, groups)."""
-        rows = generator.poisson(self.rows, (repetitions, *self.rows.shape))
+    def released(self, sums: WeightSums, options: Options, generator: np.random.Generator) -> Floats:
+        design = self.design
+        answers = weighted.measure(sums, design, options, SeededNoise(generator))
+        return self._covered(weighted.estimate(answers, design, options, Z).first, options.statistic)
+
+    def plain(self, sums: UnroundedSums, statistic: Statistic) -> Floats:
+        (found,) = ordinary_weighted(sums, replace(self, jackknife=False).design, statistic, Z)
+        return self._covered(found.intervals, statistic)
+
+    def draw(self, repetitions: int, generator: np.random.Generator) -> tuple[WeightSums, UnroundedSums]:
+        size = (repetitions, *self.rows.shape)
         strength = 1 / self.correlation - 1
-        yes = generator.binomial(rows, generator.beta(self.share * strength, (1 - self.share) * strength, rows.shape))
-        return np.stack([yes, rows - yes], axis=1)
+        own_share = generator.beta(self.share * strength, (1 - self.share) * strength, size)
+        counts = generator.poisson(np.stack([own_share, 1 - own_share], axis=1) * self.rows)
+        weights = counts.astype(np.float64)  # (repetitions, outcomes, clusters, groups)
+        if self.heavy:
+            weights += (self.bound - 1) * generator.binomial(counts, self.heavy)
+        rows = counts.sum(axis=(1, 2))
+        return self._on_grid(weights, rows), UnroundedSums(weights, rows, rows, rows.sum(axis=1, keepdims=True))
 
-    def on_grid(self, counts: Ints) -> WeightSums:
-        steps, m = round(GRID / self.bound), len(self.rows)
-        parts = counts * steps
+    def _on_grid(self, weights: Floats, rows: Ints) -> WeightSums:
+        m = len(self.rows)
+        parts = steps = np.rint(weights * GRID / self.bound).astype(np.int64)
         if self.jackknife:
-            deviations = (counts.sum(axis=2, keepdims=True) - m * counts) / np.sqrt(m * (m - 1))
+            deviations = (weights.sum(axis=2, keepdims=True) - m * weights) / np.sqrt(m * (m - 1))
             parts = np.rint(deviations * REPLICATE_GRID / self.bound).astype(np.int64)
-        rows = np.pad(counts.sum(axis=(1, 2)), ((0, 0), (0, 1)))
-        return WeightSums(counts.sum(axis=2) * steps, rows, parts=parts)
+        return WeightSums(steps.sum(axis=2), np.pad(rows, ((0, 0), (0, 1))), parts=parts)
 
-    def _covered(self, intervals: Intervals) -> Floats:
-        pooled = self.design.shape.pooled
-        truth = pooled((self.rows * self.share).sum(axis=0)) / pooled(self.rows.sum(axis=0))
+    @property
+    def population(self) -> Floats:
+        """The expected sums of the weights, as (outcomes, columns)."""
+        people = self.rows * (1 + self.heavy * (self.bound - 1))
+        return self.design.shape.pooled(np.stack([people * self.share, people * (1 - self.share)]).sum(axis=1))
+
+    def _covered(self, intervals: Intervals, statistic: Statistic) -> Floats:
+        (truth,) = statistic.values(self.population)
         return np.asarray(((intervals.lower <= truth) & (truth <= intervals.upper)).mean(axis=0))
 
 
@@ -100,6 +119,8 @@ def designs() -> Iterator[tuple[str, Stress]]:
         by_stratum = np.tile([0.02, 0.98, 0.03, 0.5, 0.97], 4).repeat(2)[:, None]
         yield "Strata that remove most of the variance", Stress(mixed, 0.01, by_stratum, bound, strata=20)
         yield "Groups that are unions of 10 clusters", Stress(in_clusters([10] * 6, 3 * rows), 0.1, bound=bound)
+    for rows, (heavy, bound) in itertools.product((10, 30), ((0.02, 30), (0.2, 10))):
+        yield "A few rows with much of the weight", Stress(np.full((40, 3), 2.0 * rows), 0.01, bound=bound, heavy=heavy)
     for (rows, correlation), jackknife in itertools.product(((20, 0.05), (50, 0.1), (150, 0.05)), (False, True)):
         kind = ", jackknife" if jackknife else ""
         table = Stress(in_clusters([2, 3, 4, 51], rows), correlation, jackknife=jackknife)
@@ -108,21 +129,28 @@ def designs() -> Iterator[tuple[str, Stress]]:
             yield f"The same, each alone{kind}", replace(table, rows=in_clusters([count], rows))
 
 
+def lowest(stress: Stress, repetitions: int, generator: np.random.Generator) -> Iterator[dict[str, Any]]:
+    """Over the table's rows, for shares and totals at each rho, from one set of samples."""
+    sums, unrounded = stress.draw(repetitions, generator)
+    for statistic in (_SHARES, Total()):
+        plain = stress.plain(unrounded, statistic)
+        for rho in RHOS:
+            private = stress.released(sums, Options(rho, statistic=statistic), generator)
+            yield {"statistic": statistic.name, "rho": rho, "private": private.min(), "plain": plain.min()}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repetitions", type=int, default=2000)
-    parser.add_argument("--split", type=float)
-    given = parser.parse_args()
-    rows = []
-    for (name, stress), rho in itertools.product(designs(), RHOS):
-        private, plain = stress.coverage(rho, given.repetitions, given.split)
-        rows.append({"name": name, "rho": rho, "private": private.min(), "plain": plain.min()})
-    print("The lowest coverage of any row of any table\n")
-    print(f"| Design | Non-private | rho = {' | '.join(f'{float(rho):g}' for rho in RHOS)} |")
-    print(f"{'|---' * (len(RHOS) + 2)}|")
-    for family, own in pd.DataFrame(rows).groupby("name", sort=False):
-        figures = [own.plain.min(), *own.groupby("rho").private.min()]
-        print(f"| {family} | {' | '.join(f'{each:.3f}' for each in figures)} |")
+    given, generator = parser.parse_args(), np.random.default_rng(0)
+    rows = [row | {"name": name} for name, each in designs() for row in lowest(each, given.repetitions, generator)]
+    for statistic, found in pd.DataFrame(rows).groupby("statistic"):
+        print(f"\nThe lowest coverage of a {statistic}, in any row of any table\n")
+        print(f"| Design | Non-private | rho = {' | '.join(f'{float(rho):g}' for rho in RHOS)} |")
+        print(f"{'|---' * (len(RHOS) + 2)}|")
+        for family, own in found.groupby("name", sort=False):
+            figures = [own.plain.min(), *own.groupby("rho").private.min()]
+            print(f"| {family} | {' | '.join(f'{each:.3f}' for each in figures)} |")
 
 
 if __name__ == "__main__":
