@@ -27,7 +27,7 @@ LEVELS = ["cells", "overall", "margins"]
 
 
 def question_of(table: dict[str, Any], rows: pd.DataFrame) -> dict[str, Any]:
-    design = {"max_weight": rows[table["design"]["weight_column"]].max()} | table["design"]
+    design: dict[str, Any] = {"max_weight": rows[table["design"]["weight_column"]].max()} | table["design"]
     values = {column: sorted(rows[column].dropna().convert_dtypes().unique()) for column in table["by"]}
     groups = {column: [str(value) for value in own] for column, own in values.items()}
     asked = {"outcome": table["outcome"], "by": table["by"], "groups": groups, "missing": "exclude"}

@@ -2,11 +2,15 @@
 
 A small group's noisy standard error says little, but a model predicts it fairly well:
 
-    S^2 = the variance with weights alone + roh * what complete clustering would add
+    S^2 = the variance of a simple random sample + roh * what complete clustering would add
 
 roh, Kish's rate of homogeneity, is unknown, and a column may share the table's. As in Fay and Herriot's model for
 small areas, each S is then a weighted mean of its prediction and its noisy answer. With little noise it is the
-answer. All of this is post-processing. docs/methods.md says what happens when the model is wrong.
+answer.
+
+That mean is the best guess at S, but it is too low for every group that is more clustered than the rest. So the
+interval follows the group's own answer, with a cushion, and the model only says how low and how high S can plausibly
+be. All of this is post-processing. docs/methods.md says what happens when the model is wrong.
 """
 
 from typing import NamedTuple
@@ -20,20 +24,22 @@ from dpci_cli.privacy.answers import Noisy
 
 # The prediction.
 _PADDING = 0.15  # standard deviations of its noise, added to a total so that no group is predicted to have no error
-_KISH_POWER = 0.2  # unequal weights multiply a variance by about the bound over their mean, to this power
-_UNEVEN_ROWS = 20  # clusters act as if larger by so many rows, since most people are in those above the mean size
+_UNEVEN_ROWS = 20  # clusters act as if larger by so many rows, since neither their sizes nor the weights are equal
 _SIZES_VARY = 10  # how much more clusters differ in size than in their shares; only a total feels it
+_GATHERING = 0.2  # a group lies in a share of the clusters that is about its share of the people, to this power
+_GATHERING_OF_TOTALS = 0.5  # more cautious, since a group that gathers in few clusters has a very uncertain size
 
 # How far it is trusted.
-_ROH = np.geomspace(3e-4, 0.3, 12)[:, None, None]  # equally likely beforehand: from no clustering to very strong
+_ROH = np.geomspace(0.003, 0.17, 6)[:, None, None]  # equally likely beforehand: from slight clustering to strong
 _USUAL_ROH = 0.05  # for the split, before any standard error has been heard
-_OWN_ROH = 0.7  # the chance that a column has a roh of its own; with less, one unlike the rest is undercovered
-_SCATTER = 0.2  # the coefficient of variation of S about its prediction, given roh
-_MOST_SHRINKAGE = 2  # S is never put further below its answer than so many standard deviations of the noise
+_OWN_ROH = 0.4  # the chance that a column has a roh of its own; with less, one unlike the rest is undercovered
+_SCATTER = 0.25  # the coefficient of variation of S about its prediction, given roh
+_MOST_SHRINKAGE = 2.5  # S is never put further below its answer than so many standard deviations of the noise
 
-# An uncertain S needs z^2 times its variance added, as Student's t would add. Skewed clusters need more.
-_CUSHION_ALONE = 1.5  # times that, for a lone figure: no other column checks the model
-_CUSHION_OF_TOTALS = 2  # and for totals, which are skewed by the clusters' sizes too
+# What an interval allows for. benchmarks/weighted_stress.py loses coverage if either is lower.
+_CUSHION = 0.25  # times z^2 and the noise's variance over S, like the first term of Student's t in 1 / df
+_PLAUSIBLE = 0.9  # times z: how many of its standard deviations S may lie above its mean
+_SKEW_OF_TOTALS = 1.4  # times z in both: a sample that misses the large clusters has a low total and a low S
 
 
 class Prediction(NamedTuple):
@@ -55,10 +61,9 @@ def predict(totals: Totals, rows: Noisy, declared: Declared, is_ratio: bool, ext
     spread = share * (1 - share) if totals.spread is None else totals.spread
     squared_mean = 0 if is_ratio else (share - totals.centre) ** 2  # of the residuals, which a ratio centres
 
-    mean_weight = _mean_weight(size, rows, declared)
-    unequal_weights = (declared.bounds / mean_weight) ** _KISH_POWER
-    unclustered = size * mean_weight * unequal_weights * (spread + squared_mean)
-    between_clusters = size**2 * (spread + _SIZES_VARY * squared_mean) / _clusters_held(size, declared, extent)
+    unclustered = size * _mean_weight(size, rows, declared) * (spread + squared_mean)
+    held = _clusters_held(size, declared, extent, _GATHERING if is_ratio else _GATHERING_OF_TOTALS)
+    between_clusters = size**2 * (spread + _SIZES_VARY * squared_mean) / held
     return Prediction(unclustered, between_clusters + _UNEVEN_ROWS * unclustered)
 
 
@@ -69,10 +74,10 @@ def _mean_weight(size: Floats, rows: Noisy, declared: Declared) -> Floats:
     return np.asarray(np.minimum((size + hidden * overall) / (count + hidden), declared.bounds))
 
 
-def _clusters_held(size: Floats, declared: Declared, extent: Extent | None) -> Floats:
-    """A group with a quarter of the people is taken to lie in half of the clusters, unless its extent says not."""
+def _clusters_held(size: Floats, declared: Declared, extent: Extent | None, gathering: float) -> Floats:
+    """A guess from the column's size, as far as its extent allows."""
     per_cluster = size / declared.clusters
-    guess = declared.clusters * np.sqrt(np.minimum(per_cluster / per_cluster[..., :1], 1))
+    guess = declared.clusters * np.minimum(per_cluster / per_cluster[..., :1], 1) ** gathering
     return np.asarray(guess if extent is None else np.clip(guess, extent.fewest, extent.most))
 
 
@@ -82,16 +87,18 @@ def borrowed(errors: Noisy, prediction: Prediction, is_ratio: bool, z: float) ->
     for at in range(errors.value.shape[1]):
         predicted = np.sqrt(prediction.unclustered[:, at] + _ROH * prediction.per_roh[:, at])
         mean[:, at], variance[:, at] = _posterior(errors.value[:, at], errors.variance[:, at], predicted)
-    squared = np.maximum(mean, errors.value - _MOST_SHRINKAGE * np.sqrt(errors.variance)) ** 2
+    answer, noise = errors.value, np.sqrt(errors.variance)
+    beyond_model = np.maximum(answer - _MOST_SHRINKAGE * noise - mean, 0)
+    seen = mean + beyond_model
 
-    cushion = z**2 * variance
-    if not is_ratio:
-        cushion *= _CUSHION_OF_TOTALS
-    elif errors.value.shape[-1] == 1:
-        cushion *= _CUSHION_ALONE
+    reach = z if is_ratio else _SKEW_OF_TOTALS * z
+    cushioned = answer + _CUSHION * reach**2 * errors.variance / np.hypot(np.maximum(answer, seen), noise)
+    # The ceiling rises twice as fast as an answer that the model cannot explain, and so soon ceases to bind.
+    ceiling = mean + _PLAUSIBLE * reach * np.sqrt(variance) + 2 * beyond_model
+    allowed = np.clip(cushioned, seen, ceiling)
     # By Tweedie's formula, this ratio is the rate at which the mean follows the answer.
     heard = np.minimum(variance / errors.variance, 1)
-    return SamplingError(squared, squared, squared + cushion, heard)
+    return SamplingError(seen**2, seen**2, allowed**2, heard)
 
 
 def _posterior(answer: Floats, noise: Floats, predicted: Floats) -> tuple[Floats, Floats]:

@@ -13,16 +13,19 @@ from dpci_cli.privacy.shape import TableShape
 
 # Totals of their own, for the overall figure and the margins.
 _ON_OVERALL_TOTALS = 0.15  # of rho, in a table of very many cells
-_ON_MARGIN_TOTALS = 0.15  # the same, for all the margins together
-_FEW_CELLS = 4  # the sum of so few noisy cells is about as good as a small question of its own
+_ON_MARGIN_TOTALS = 0.1  # the same, for all the margins together
+_FEW_CELLS = 3  # the sum of so few noisy cells is about as good as a small question of its own
 _MOST_OWN_TOTALS = 256  # columns; the fit solves a system of this size
 
 # Standard errors.
 _LEAST_ON_ERROR, _MOST_ON_ERROR = 0.02, 0.9  # of what a cell has left; the best shares with much and with no noise
-_ON_OVERALL_ERROR = 0.33  # times what a cell would take
-_ON_MARGIN_ERRORS = 0.2  # the same, for all the margins together
-_HALFWAY = 5  # the sampling variance for each cell pooled, in variances of the noise, at which a share is halfway up
+_OVERALL_WHEN_FAINT, _OVERALL_WHEN_CLEAR = 0.6, 0.15  # times what a cell would take; a clear error needs less
+_ON_MARGIN_ERRORS = 0.25  # the same, for all the margins together
+
+# Signals, for each cell that a column pools. `error_shares` defines them.
+_HALFWAY = 2.5  # at which a share is halfway from the least to the most
 _HALFWAY_ALONE = 1  # the same for a lone figure, which has no others to borrow from
+_CLEAR = 8  # at which the overall figure's error is halfway from faint to clear
 
 
 class Split(NamedTuple):
@@ -71,13 +74,21 @@ def error_shares(shape: TableShape, signal: Floats, split: Split) -> tuple[Float
     `signal` is a column's expected sampling variance over the variance of a noise that had all of rho. Where it is
     small, the standard error can be neither heard nor of much account, and the budget does more for the totals.
     """
-    halfway = _HALFWAY * shape.pooled(np.ones(shape.cells)) if shape.cells > 1 else _HALFWAY_ALONE
-    wanted = _LEAST_ON_ERROR + (_MOST_ON_ERROR - _LEAST_ON_ERROR) * signal / (signal + halfway)
-    in_all = _with_cells(shape, wanted * _by_level(shape, _ON_OVERALL_ERROR, _ON_MARGIN_ERRORS))
+    each = signal / shape.pooled(np.ones(shape.cells))
+    halfway = _HALFWAY if shape.cells > 1 else _HALFWAY_ALONE
+    wanted = _between(_LEAST_ON_ERROR, _MOST_ON_ERROR, (each / halfway) ** 2)
+    pooled = wanted * _by_level(shape, 1, _ON_MARGIN_ERRORS)
+    pooled[:, 0] *= _between(_OVERALL_WHEN_FAINT, _OVERALL_WHEN_CLEAR, each[:, 0] / _CLEAR)
+    in_all = _with_cells(shape, pooled)
     on_errors = in_all.copy()
     if not split.is_fixed:
         on_errors[:, shape.cell_columns] *= wanted[:, shape.cell_columns]
     return on_errors, in_all - on_errors
+
+
+def _between(start: float, end: float, progress: Floats) -> Floats:
+    """`start` at a progress of 0, halfway at 1, and `end` in the limit."""
+    return np.asarray(end + (start - end) / (1 + progress))
 
 
 def _by_level(shape: TableShape, overall: float, all_margins: float) -> Floats:

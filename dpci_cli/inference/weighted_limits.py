@@ -9,12 +9,14 @@ from dpci_cli.inference.score import is_lost
 from dpci_cli.inference.weighted_totals import Declared, SamplingError, Totals
 from dpci_cli.privacy.contribution import GRID
 
+_FADING = 1.5  # the power at which Student's t fades from a predicted variance; 2 undercovers few clusters
+
 
 def share_limits(totals: Totals, sampling: SamplingError, df: Floats, declared: Declared, z: float) -> Intervals:
     own, rest, share = totals.own, totals.rest, totals.centre
     yes, no = np.maximum(own.value, 0), np.maximum(rest.value, 0)
     size = np.maximum(yes + no, declared.bounds / GRID)
-    proportion, widening = yes / size, _widening(df, sampling, z)
+    proportion, widening = yes / size, student_widening(df, sampling, z)
     spread = size * proportion * (1 - proportion)
     per_row = _people_per_row(spread, totals.noise, sampling, declared) * widening
 
@@ -35,7 +37,7 @@ def share_limits(totals: Totals, sampling: SamplingError, df: Floats, declared: 
 def total_limits(totals: Totals, sampling: SamplingError, df: Floats, declared: Declared, z: float) -> Intervals:
     total, noise = np.maximum(totals.own.value, 0), totals.own.variance
     per_row = np.maximum(_people_per_row(total, noise, sampling, declared), declared.bounds / GRID)
-    widening = _widening(df, sampling, z)
+    widening = student_widening(df, sampling, z)
     per_row = np.maximum(per_row * widening, total * (1 / MOST_ROWS))
 
     extra = z**2 * (sampling.allowed * widening - per_row * total)
@@ -48,13 +50,13 @@ def total_limits(totals: Totals, sampling: SamplingError, df: Floats, declared: 
 def signed_total_limits(totals: Totals, sampling: SamplingError, df: Floats, declared: Declared, z: float) -> Intervals:
     """Student's limits for the total of the residuals, which may have either sign."""
     total = totals.own.value - totals.centre * totals.size.value
-    margin = z * np.sqrt(sampling.allowed * _widening(df, sampling, z) + totals.noise)
+    margin = z * np.sqrt(sampling.allowed * student_widening(df, sampling, z) + totals.noise)
     return Intervals(total, np.sqrt(sampling.seen + totals.noise), total - margin, total + margin)
 
 
-def _widening(df: Floats, sampling: SamplingError, z: float) -> Floats:
+def student_widening(df: Floats, sampling: SamplingError, z: float) -> Floats:
     """The factor by which Student's t raises a variance, as far as that variance rests on the sample's own."""
-    return np.asarray(1 + (t_over_z(df, z) ** 2 - 1) * sampling.heard**2)
+    return np.asarray(1 + (t_over_z(df, z) ** 2 - 1) * sampling.heard**_FADING)
 
 
 def _people_per_row(spread: Floats, noise: Floats, sampling: SamplingError, declared: Declared) -> Floats:

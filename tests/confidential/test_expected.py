@@ -37,7 +37,8 @@ def figures(result, field):
 def test_expected_widths_are_the_mean_of_released_ones(rows, monkeypatch, question):
     seeded = SeededNoise(np.random.default_rng(5))
     monkeypatch.setattr(noise, "ExactNoise", lambda _: seeded)
-    releases = [dpci_cli.interval(rows, **question, **BY, rho=0.2, ledger=f"{at}.json").to_dict() for at in range(10)]
+    ledgers = [f"{at}.json" for at in range(50 if "statistic" in question else 10)]  # a total's width varies by 30%
+    releases = [dpci_cli.interval(rows, **question, **BY, rho=0.2, ledger=each).to_dict() for each in ledgers]
     released = np.mean([figures(each, lambda row: row["upper"] - row["lower"]) for each in releases], axis=0)
 
     def expected(rho):

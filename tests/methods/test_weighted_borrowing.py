@@ -34,7 +34,7 @@ def two_ways(first, second):
 
 
 def errors_from(answers, noise):
-    """Of columns that are each predicted to have a standard error of 1, or up to 5.6 with clustering."""
+    """Of columns that are each predicted to have a standard error of 1, or up to 4.2 with clustering."""
     answers = np.array(answers, float)[None, None]
     ones = np.ones_like(answers)
     return np.sqrt(borrowed(Noisy(answers, noise**2 * ones), Prediction(ones, 100 * ones), True, Z).seen[0, 0])
@@ -42,7 +42,7 @@ def errors_from(answers, noise):
 
 def released(stress, options, repetitions=300, **changes):
     generator, design = np.random.default_rng(0), replace(stress.design, **changes)
-    sums = stress.on_grid(stress.draw(repetitions, generator))
+    sums, _ = stress.draw(repetitions, generator)
     answers = weighted.measure(sums, design, options, SeededNoise(generator))
     return answers, weighted.estimate(answers, design, options, Z).first
 
@@ -53,11 +53,11 @@ def test_with_little_noise_a_standard_error_is_its_answer_however_wrong_the_mode
 
 def test_with_much_noise_it_is_the_prediction():
     low, high = errors_from([-100, 100], 100)
-    assert 1 < low < high < 1.1 * low < 5.6
+    assert 1 < low < high < 1.1 * low < 4.2
 
 
 def test_it_is_never_put_far_below_its_answer():
-    assert errors_from([1000, 1, 1], 100)[0] == 800
+    assert errors_from([1000, 1, 1], 100)[0] == 750
 
 
 def test_it_leans_toward_the_other_columns():
@@ -66,9 +66,22 @@ def test_it_leans_toward_the_other_columns():
 
 
 def test_a_group_far_more_clustered_than_the_rest_stays_near_its_coverage(monkeypatch):
-    assert ODD_ONE_OUT.coverage(Fraction("0.02"), 1500)[0].min() >= 0.915
+    assert ODD_ONE_OUT.coverage(Fraction("0.02"), 1500)[0].min() >= 0.93
     monkeypatch.setattr(borrowing, "_OWN_ROH", 1e-6)
-    assert ODD_ONE_OUT.coverage(Fraction("0.02"), 500)[0].min() < 0.88, "one roh for the whole table must fail"
+    assert ODD_ONE_OUT.coverage(Fraction("0.02"), 500)[0].min() < 0.9, "one roh for the whole table must fail"
+
+
+def test_the_interval_follows_the_answer_between_the_models_floor_and_ceiling():
+    def allowed(answer, noise):
+        ones = np.ones((1, 1, 1))
+        found = borrowed(Noisy(answer * ones, noise**2 * ones), Prediction(ones, 100 * ones), True, Z)
+        assert found.allowed >= found.seen
+        return found.allowed.item() ** 0.5
+
+    assert 1 < allowed(-3, 2) < 2
+    assert 3 < allowed(3, 0.5) < 3.1
+    assert allowed(100, 100) < 5
+    assert 100 < allowed(100, 10) < 101, "an answer that the model cannot explain is believed"
 
 
 @pytest.mark.parametrize("correlation", [NO_CLUSTERING, 0.3])

@@ -52,11 +52,19 @@ def test_noise_at_twice_its_stated_scale_is_caught(name, monkeypatch):
     assert not holds(name)
 
 
-@pytest.mark.parametrize("cluster", ["village", None])
-def test_categories_cost_far_less_than_a_release_for_each(cluster):
-    over_separate, over_plain = categories_over_separate(POPULATION, cluster, Fraction("0.0007"), 100)
+@pytest.mark.parametrize(("cluster", "rho"), [("village", "0.00007"), (None, "0.0007")])
+def test_categories_cost_far_less_than_a_release_for_each(cluster, rho):
+    """The saving is in the noise of the totals, so rho is small enough for that to be most of the width."""
+    over_separate, over_plain = categories_over_separate(POPULATION, cluster, Fraction(rho), 100)
     assert over_plain > 2
     assert 5**-0.5 < over_separate <= 0.75
+
+
+def test_categories_that_borrow_are_narrower_than_if_each_error_were_heard_alone():
+    """Heard alone, with 60% of rho, they are 2.5 times as wide as the non-private intervals."""
+    over_separate, over_plain = categories_over_separate(POPULATION, "village", Fraction("0.0007"), 100)
+    assert over_plain < 2.3
+    assert over_separate < 0.9
 
 
 def test_one_heavy_positive_is_not_taken_for_a_light_one():

@@ -71,7 +71,8 @@ def furthest(design, case, people, count=counted_rows):
 def test_a_row_at_its_own_bound_moves_no_round_further_than_stated(design, case):
     assert max(furthest(design, case, PEOPLE)) <= 1
     lightest = [row("a", 1, "u", "m", 70.0)]
-    assert furthest(design, case, lightest)[0] > 0.95, "the noise follows the bound of the row's own cell"
+    # It falls short of 1 by the shares of the columns that pool it with heavier cells. The largest bound gives 0.002.
+    assert furthest(design, case, lightest)[0] > 0.8, "the noise follows the bound of the row's own cell"
 
 
 def test_it_fails_if_rows_are_held_only_to_the_largest_bound(monkeypatch):
