@@ -52,12 +52,6 @@ def init(
         spends = f"This survey takes its defaults from {started.config} alone, and spends from {started.ledger}."
     if others := " or ".join(map(str, started.placement.others)):
         spends += f" That is a separate budget: if it has people of {others}, name that as `ledger` there."
-    # What `plan` cannot learn from the files. It is rounded, since a plan may be handed on.
-    guesses = {
-        "sample": not started.sizes_declared and started.design.rows,
-        "weight-ratio": started.design.weight_ratio,
-    }
-    sample = "".join(f" --{flag} {float(f'{value:.2g}'):.15g}" for flag, value in guesses.items() if value)
     name = shlex.quote(data)
     wrote = f"Wrote {started.config}"
     if started.table and not started.table_kept:
@@ -73,6 +67,6 @@ def init(
         Unwrapped(f"2. To release: dpci interval {name}{outcome} --rho RHO"),
         "You may look first, which spends nothing.",
         Unwrapped(f"To check the data and see the widths: dpci inspect {name}{outcome} --rho 0.1"),
-        Unwrapped(f"To choose rho without the data: dpci plan {name} --p 0.1 --rho 0.01{sample}"),
+        Unwrapped(f"To choose rho without the data: dpci plan {name} --p 0.1 --rho 0.1"),
     ]
     Destination("table").show(Report({}, [], paragraphs))

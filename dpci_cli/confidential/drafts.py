@@ -18,10 +18,11 @@ from dpci_cli.counting.tally import Tally, TallyJob
 from dpci_cli.counting.unit_checks import id_slips, one_row_each, unit_problems, units_above_bound
 from dpci_cli.counting.units import sum_units
 from dpci_cli.counting.weight_checks import above_bound, column_problems, odd_kinds, replicate_slips
-from dpci_cli.counting.weights import NO_WEIGHT, WeightTally
+from dpci_cli.counting.weights import NO_WEIGHT, ZERO, WeightTally
 from dpci_cli.designs.clusters import Clusters
 from dpci_cli.errors import InputError
 from dpci_cli.settings import WEIGHTING, Settings
+from dpci_cli.settings.plan_facts import PlanFacts, rough_facts
 from dpci_cli.survey.question import Question
 from dpci_cli.survey.strata import CLUSTERS, DERIVED_MARK, POPULATION_NAMES, is_named
 from dpci_cli.survey.weighting import COUNTED_MARK, Weighting, check_declaration
@@ -34,8 +35,7 @@ class Drafted:
     table: list[list[Any]]  # the strata table with its header, or nothing
     summary: str
     reminders: list[str]
-    rows: int
-    weight_ratio: float | None = None  # the bound over the mean weight
+    facts: PlanFacts
 
 
 def stratified_draft(settings: Settings, data: Dataset, public_sizes: bool, progress: Progress | None) -> Drafted:
@@ -82,7 +82,7 @@ def stratified_draft(settings: Settings, data: Dataset, public_sizes: bool, prog
         _lines(table.columns, columns),
         f"{strata}; {sizes}",
         reminders + data.slips,
-        int(rows.sum()),
+        rough_facts(int(rows.sum())),
     )
 
 
@@ -145,9 +145,15 @@ def weighted_draft(settings: Settings, data: Dataset, public_sizes: bool, progre
     names = [name for name in design if getattr(settings, name) != getattr(Settings, name)]
     values = {"method": "weighted"} | {name: getattr(settings, name) for name in names}
     comment = "The design. Releases treat all of it as public knowledge."
-    rows, total = tally.cells.sum() + tally.set_aside, weights.by_size.entries()[2][:, 1].sum()
-    ratio = max(1, (settings.largest_weight or 0) * rows / total) if total else None
-    return Drafted(values, comment, lines, summary, reminders, int(rows), ratio)
+    return Drafted(values, comment, lines, summary, reminders, _facts_of_weights(tally))
+
+
+def _facts_of_weights(tally: Tally) -> PlanFacts:
+    assert tally.weights is not None
+    _, labels, counts = tally.weights.odd_rows.entries()
+    rows = tally.cells.sum() - counts[np.isin(labels, (ZERO, NO_WEIGHT)), 0].sum()
+    _, total, squares = tally.weights.by_size.entries()[2].sum(axis=0)
+    return rough_facts(int(rows), float(total), float(squares))
 
 
 def _round_bound(weights: WeightTally) -> tuple[float, str]:

@@ -15,6 +15,7 @@ from dpci_cli.designs.weighted import WeightedDesign
 from dpci_cli.diagnostics import Diagnostic, Severity, diagnose
 from dpci_cli.errors import InputError
 from dpci_cli.planning.advice import Change, advise, risk_in_words, too_wide
+from dpci_cli.planning.asked import check_question
 from dpci_cli.planning.trials import Place, Trials, repeated
 from dpci_cli.privacy.shape import pool
 from dpci_cli.release.mechanism import Mechanism
@@ -71,8 +72,7 @@ def _mechanism(question: Question) -> Mechanism | None:
         return None
     try:
         mechanism = Mechanism.of(settings)
-        # What is still to be declared does not stop this: the clusters that were found can stand in.
-        mechanism.check(replace(question, settings=replace(settings, max_weight=1, max_weight_by=None, cluster=None)))
+        check_question(mechanism, question)
     except InputError:
         return None
     return mechanism

@@ -150,6 +150,18 @@ def _toml(value: object) -> str:
     return json.dumps(int(value) if isinstance(value, float) and value.is_integer() else value, ensure_ascii=False)
 
 
+def _plan_lines(started: Started) -> list[str]:
+    """An inline table, so that a key which is added at the end of the file does not fall into it."""
+    facts = {name.replace("_", "-"): value for name, value in started.design.facts._asdict().items() if value}
+    if started.sizes_declared or not facts:
+        return []
+    return [
+        "# Rounded from the data. Plans show these figures, and releases never read them.",
+        "plan = { " + ", ".join(f"{name} = {_toml(value)}" for name, value in facts.items()) + " }",
+        "",
+    ]
+
+
 def _config_text(settings: Settings, started: Started, path: Path) -> str:
     scope = "all the data in this folder and below it" if started.config.name == CONFIG_NAME else "this survey"
     carried = [name for name in _CARRIED if getattr(settings, name) != getattr(Settings(), name)]
@@ -167,6 +179,7 @@ def _config_text(settings: Settings, started: Started, path: Path) -> str:
         f"outcome = {_toml(started.outcome)}" if started.outcome else '# outcome = "y"',
         *(f"{name.replace('_', '-')} = {_toml(getattr(settings, name))}" for name in carried),
         "",
+        *_plan_lines(started),
         *(_METHOD_HINT if sampling_of(settings).has_populations else []),
         f"# One budget for {scope}.",
         f"ledger = {_toml(ledger.as_posix())}",

@@ -8,7 +8,7 @@ import numpy as np
 
 from dpci_cli import limits
 from dpci_cli.errors import InputError
-from dpci_cli.planning import mock_samples
+from dpci_cli.planning import mock_samples, mock_weighted
 from dpci_cli.planning.assumptions import Assumptions, UnknownError
 from dpci_cli.planning.composition import Composition
 from dpci_cli.planning.forecast import Forecaster
@@ -47,7 +47,7 @@ class Asked(ABC):
         composition = Composition(question, domains_of(question, table, keys), assumed)
         mock = self.mock(composition)
         trials = Trials(self.mechanism, mock.design, [mock.sums], composition.domains, composition.categories)
-        return Forecaster(trials, mock, composition.said)
+        return Forecaster(trials, mock, composition)
 
 
 def asked_by(settings: Settings, inputs: Inputs) -> Asked:
@@ -84,8 +84,7 @@ class WeightedAsked(Asked):
         lists_clusters = question.table and question.table.find(CLUSTERS)
         if lists_clusters and not (settings.weight_column or named.replicates):
             question = replace(question, settings=replace(named, cluster=named.cluster or _UNNAMED))
-        # A plan can do without a bound, and asks for the number of clusters in its own words.
-        mechanism.check(replace(question, settings=replace(question.settings, max_weight=1, cluster=None)))
+        check_question(mechanism, question)
         return cls(question, mechanism, population)
 
     @property
@@ -93,7 +92,13 @@ class WeightedAsked(Asked):
         return self.question.table or StrataTable("the survey", {}, np.ones(1))
 
     def mock(self, composition: Composition) -> Mock:
-        return mock_samples.weighted(composition, self.population)
+        return mock_weighted.weighted(composition, self.population)
+
+
+def check_question(mechanism: Mechanism, question: Question) -> None:
+    """Refuse what a release would, except that the bound on a weight and the clusters may still be undeclared."""
+    declared = replace(question.settings, max_weight=1, max_weight_by=None, cluster=None)
+    mechanism.check(replace(question, settings=declared))
 
 
 def strata_table(question: Question) -> StrataTable:

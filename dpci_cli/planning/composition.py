@@ -26,6 +26,8 @@ class Composition:
     domains: Domains
     assumed: Assumptions
     said: list[str] = field(default_factory=list)
+    flatters: list[str] = field(default_factory=list)  # why a default is likely to make the widths too small
+    has_equal_groups: bool = False  # for want of their shares
 
     @property
     def categories(self) -> tuple[str, ...]:
@@ -100,6 +102,9 @@ class Composition:
         stated = self.stated_shares().get(dimension)
         shares = self.checked(dimension, dimension.names, stated or [1 / len(dimension.names)] * len(dimension.names))
         self.note_shares(dimension, dimension.names, shares)
+        if not stated and len(shares) > 1:
+            self.flatters.append(f"the groups of {dimension.label} are taken as equal (--shares)")
+            self.has_equal_groups = True
         return shares
 
     def _where(self) -> float:
@@ -109,6 +114,8 @@ class Composition:
                 raise InputError("--where-share is for a --where that cuts across strata, and there is none. Drop it.")
             return 1
         share = self.assumed.where_share or 0.5
+        if not self.assumed.where_share:
+            self.flatters.append("fewer than half may meet --where (--where-share)")
         self.said.append(f"A share of {share:.3g} meets {spell(where)} (--where-share).")
         return share
 
@@ -117,6 +124,8 @@ class Composition:
         answers = self._categories() if self.categories else self._yes_and_no()
         if rule == "error":
             return answers
+        if rule == "exclude" and self.assumed.missing_share is None:
+            self.flatters.append("rows with no outcome will not count (--missing-share)")
         self.said.append(
             f"The outcome is missing for {f'{missing:.3g} of rows' if missing else 'nobody'} (--missing-share)."
         )

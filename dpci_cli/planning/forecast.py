@@ -1,7 +1,7 @@
 """Each row of a release, forecast by running its method on mock samples with seeded noise."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from dpci_cli.arrays import Bools, Floats, finite
+from dpci_cli.planning.composition import Composition
 from dpci_cli.planning.mock_samples import Mock
 from dpci_cli.planning.trials import NO_NOISE, Trials
 
@@ -36,8 +37,8 @@ class Row:
 class Forecaster:
     """One question under one set of assumptions, at any rho."""
 
-    def __init__(self, trials: Trials, mock: Mock, assumptions: Sequence[str]) -> None:
-        self.trials, self.mock, self.assumptions = trials, mock, tuple(assumptions)
+    def __init__(self, trials: Trials, mock: Mock, composition: Composition) -> None:
+        self.trials, self.mock, self.composition = trials, mock, composition
         self._statistic = trials.mechanism.options.statistic
 
     def rows(self, rho: Fraction) -> list[Row]:
@@ -83,10 +84,10 @@ class Forecaster:
 
     @cached_property
     def _truth(self) -> Floats:
-        columns = []
-        for people in (self.trials.domains.shape.pooled(self.mock.cells), self.mock.strata):
-            with np.errstate(invalid="ignore"):  # a group of nobody has no share
-                columns.append(self._statistic.values(people).ravel())
+        with np.errstate(invalid="ignore"):  # a group of nobody has no share
+            columns = [self._statistic.values(self.trials.domains.shape.pooled(self.mock.cells)).ravel()]
+            if self.mock.strata is not None:
+                columns.append(self._statistic.values(self.mock.strata).ravel())
         return self.trials.in_rows(np.concatenate(columns), np.nan)
 
 

@@ -20,5 +20,6 @@ class MockClusters(Clusters):
 
     def extent_query(self, parts: Ints, design: WeightedDesign, size: Floats, rho: Floats) -> ColumnQuery:
         stands_for = design.declared.clusters / parts.shape[2]
-        filled = self.filled(parts, design, self.caps(design, size, rho) * stands_for)
+        sizes = np.maximum(parts.sum(axis=1, keepdims=True), 0)
+        filled = self.filled(sizes, design, self.caps(design, size, rho) * stands_for)
         return replace(filled, step=filled.step * stands_for)

@@ -28,7 +28,7 @@ def plan_overall(question: Question, assumed: Assumptions, goal: Goal) -> dict[s
     said = ["p is 0.5 everywhere, the worst case for width (--p)."] if stated is None else []
     if goal.total_sample is None:
         try:
-            table = with_sample(table, assumed.sample, said)
+            table = with_sample(table, assumed.sample, question.settings.plan.sample, said)
         except NoSampleError as error:
             if len(table) == 1:
                 raise

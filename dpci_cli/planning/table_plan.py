@@ -1,8 +1,11 @@
 """The plan for one release: its rows, the least rho for its margin, and what to beware of."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+
+import numpy as np
 
 from dpci_cli.conditions.syntax import spell
 from dpci_cli.errors import InputError
@@ -70,7 +73,7 @@ def plan_table(asked: Asked, assumed: Assumptions, rho: Fraction | None) -> Tabl
         met=bool(shown and forecaster.meets(shown, margin).all()) if margin else None,
         least_rho=float(least) if least else None,
         publishable_rho=float(publishable) if publishable else None,
-        assumptions=forecaster.assumptions,
+        assumptions=tuple(forecaster.composition.said),
         rows=tuple(forecaster.rows(shown or NO_NOISE)),
     )
     notes = [*_on_margin(plan, forecaster), *_on_flags(plan, forecaster)]
@@ -78,6 +81,7 @@ def plan_table(asked: Asked, assumed: Assumptions, rho: Fraction | None) -> Tabl
         notes.insert(0, "No --rho or --margin was given, so this is the least rho that avoids flags.")
     if risk := risk_in_words(max(rho or 0, least or 0, shown or 0), asked.mechanism.method.neighbours):
         notes.append(risk)
+    notes += _on_guesses(forecaster, shown or NO_NOISE)
     return replace(plan, notes=tuple(notes), advice=_advice(forecaster, rho, shown, margin))
 
 
@@ -127,6 +131,19 @@ def _on_margin(plan: TablePlan, forecaster: Forecaster) -> Iterator[str]:
         )
         return
     yield f"The least rho at which every row meets a margin of {plan.margin:g} is {plan.least_rho:g}."
+
+
+def _on_guesses(forecaster: Forecaster, rho: Fraction) -> Iterator[str]:
+    composition, trials = forecaster.composition, forecaster.trials
+    if not composition.flatters:
+        return
+    note = f"This plan is likely to flatter: {'; '.join(composition.flatters)}."
+    if composition.has_equal_groups and trials.mechanism.options.statistic.is_ratio:
+        # In a group of a third the size, the sampling variance triples and that of the noise grows ninefold.
+        groups = [place.level == "group" for place in trials.places]
+        widening = math.sqrt(3) * np.median((trials.outlook(rho / 3).width / trials.outlook(rho).width)[groups])
+        note += f" A group with a third of its assumed share of the population would be {widening:.1f} times as wide."
+    yield f"{note} For a closer forecast, use --like with an earlier release, or `dpci inspect --rho`."
 
 
 def _on_flags(plan: TablePlan, forecaster: Forecaster) -> Iterator[str]:

@@ -8,6 +8,7 @@ from typing import Any
 from dpci_cli.settings import converters as to
 from dpci_cli.settings.converters import Choice, Convert, GroupList
 from dpci_cli.settings.labels import Label, as_labels
+from dpci_cli.settings.plan_facts import PlanFacts, as_plan_facts
 
 FORMATS = ("table", "json", "csv", "markdown", "xlsx")
 READING = ("encoding", "delimiter", "decimal", "sheet", "skip", "skip_below", "value_labels", "quotes", "empty_rows")
@@ -228,6 +229,8 @@ class Settings:
     labels: tuple[Label, ...] = field(default=(), metadata={"convert": as_labels})
     title: str | None = field(default=None, metadata={"convert": to.as_text})
 
+    # No flag: what `init` notes for `plan`. No release reads it.
+    plan: PlanFacts = field(default=PlanFacts(), metadata={"convert": as_plan_facts})
     # No flag: it marks a table from dpci.toml.
     derived_populations: bool = field(default=False, metadata={"convert": to.as_switch})
     # No flag: it marks a dpci.toml whose numbers of clusters `init` may have copied from the data.

@@ -32,7 +32,8 @@ def started(dpci, *flags):
     assert ran.status == 0, ran.err
     written = tomllib.loads(Path("dpci.toml").read_text())
     assert written.pop("method") == "weighted"
-    design = {key: written[key] for key in written.keys() - {"version", "ledger", "outcome", "strata", "max-weight"}}
+    others = {"version", "ledger", "outcome", "strata", "max-weight", "plan"}
+    design = {key: written[key] for key in written.keys() - others}
     return design, " ".join(ran.out.split())
 
 

@@ -159,14 +159,30 @@ def test_from_init_to_a_release_with_no_dead_end(dpci, sample, data, design):
     if not design:
         populations[["stratum", "population"]].to_csv(table, index=False)
     Path(data).rename("away")
-    asked = dpci("plan", data, "--p", "0.1", "--margin", "0.03")
-    assert asked.refused(f"dpci plan {data} --p 0.1 --margin 0.03 --sample N")
-    plan = dpci("plan", data, "--p", "0.1", "--margin", "0.03", "--sample", "4000").json
-    assert dpci("plan", "--p", "0.1", "--margin", "0.03", "--sample", "4000").json["rows"] == plan["rows"]
+    plan = dpci("plan", data, "--p", "0.1", "--margin", "0.03").json
+    assert plan["sample"] == float(f"{len(pd.read_csv('away')):.2g}") != len(pd.read_csv("away"))
+    assert dpci("plan", "--p", "0.1", "--margin", "0.03").json["rows"] == plan["rows"]
     assert dpci("plan", "--p", "0.1", "--rho", "0.01", "--sample", "4000").json["sample"] == 4000
     Path("away").rename(data)
     assert dpci("budget", "init", data, "--rho", "1").status == 0
     assert dpci(*shlex.split(plan["next"])[1:]).json["rho"] == plan["least_rho"]
+
+
+def test_without_a_sample_size_the_command_to_type_is_given(dpci):
+    write("d.strata.csv", "stratum,N\na,6000\nb,3000\n")
+    assert dpci("plan", "d.csv", "--margin", "0.03").refused("dpci plan d.csv --margin 0.03 --sample N")
+
+
+@pytest.mark.parametrize(("rows", "noted"), [(37, 40), (432, 400), (1149, 1100)])
+def test_init_notes_the_weights_for_a_plan_and_no_exact_count(dpci, survey, rows, noted):
+    pd.read_csv("d.csv")[:rows].drop(columns="stratum").to_csv("e.csv", index=False)
+    assert dpci("init", "e.csv", "--weight-column", "w", "--method", "weighted").status == 0
+    written = Path("dpci.toml").read_text()
+    assert f"plan = {{ sample = {noted}, mean-weight = 2, weight-effect = 1.1 }}" in written
+    write("dpci.toml", f"{written}rho = 1\n")  # a key at the end is not taken for part of `plan`
+    said = " ".join(dpci("plan", "e.csv").json["assumptions"])
+    assert "1.5 times the mean weight" in said
+    assert "overall estimate is 1.1" in said
 
 
 def test_a_release_that_would_be_refused_is_not_proposed(dpci):

@@ -9,6 +9,7 @@ from typing import Any
 from dpci_cli.ledger.accounts import Ledger
 from dpci_cli.output.pages import tables
 from dpci_cli.output.pages.guarantee import Guarantee
+from dpci_cli.planning.assumptions import FROM_INIT
 from dpci_cli.planning.mock_samples import SIZES_SHOWN
 from dpci_cli.planning.table_plan import TablePlan
 from dpci_cli.release import slips
@@ -16,6 +17,10 @@ from dpci_cli.release.question_words import question_in_words
 from dpci_cli.release.request import Call
 
 _FLAG_HINT = re.compile(r" \(--[a-z-]+\)")  # for the operator, and noise to a board
+_FACTS_SHOWN = (
+    "The page shows the figures of `plan` in dpci.toml, which `dpci init` rounded from the data. If even those are "
+    "secret, replace them with the survey's published ones."
+)
 
 
 def proposal_of(call: Call, plans: Sequence[TablePlan], delta: float, tell: Callable[[str], None]) -> dict[str, Any]:
@@ -37,6 +42,8 @@ def proposal_of(call: Call, plans: Sequence[TablePlan], delta: float, tell: Call
         tell(f"Some tables on the page have no predicted widths. {reason}")
     if any(SIZES_SHOWN in plan.assumptions for plan in plans):
         tell(SIZES_SHOWN)
+    if any(FROM_INIT in assumption for plan in plans for assumption in plan.assumptions):
+        tell(_FACTS_SHOWN)
     if over:
         tell(f"This batch would pass the cap of {call.ledger}, so `dpci publish` would refuse it. The page says so.")
 
