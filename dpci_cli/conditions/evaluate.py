@@ -187,7 +187,14 @@ class Evaluator:
         return numbers
 
     def _numbers(self, name: str, column: Column) -> Array:
-        """As `numbers`, but integers may be left as they are."""
+        """As `numbers`, but integers may be left as they are. A column is converted once for all the tables."""
+        purpose = name, *self._missing_codes(name)
+        numbers, findings = column.once(purpose, lambda _: (self._convert(name, column), self.findings))
+        if findings is not self.findings:
+            self.findings.copy_column(name, findings)
+        return numbers
+
+    def _convert(self, name: str, column: Column) -> Array:
         kind = column.array.type
         if column.labels and has_number_labels(column.labels):
             raise InputError(

@@ -53,6 +53,14 @@ class Findings:
         self.guessed |= other.guessed
         self.western |= other.western
 
+    def copy_column(self, column: str, other: "Findings") -> None:
+        """Take in what another table noticed while it converted this column to numbers."""
+        for mine, theirs in ((self.marks, other.marks), (self.cells, other.cells)):
+            if column in theirs:
+                mine[column] |= theirs[column]
+        if column in other.labellings:
+            self.labellings[column] |= other.labellings[column]
+
     def note_cell(self, column: str, value: Value, is_unlisted: bool = False) -> None:
         if value.number is not None and not value.mark and "," in (value.text or ""):
             return  # --decimal has settled that this is one number

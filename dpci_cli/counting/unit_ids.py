@@ -46,7 +46,7 @@ class UnitIds:
         self._batches: list[list[Ids]] = []
 
     def add(self, batch: Batch, rows: int) -> None:
-        ids = [read_ids(batch[name]) for name in self.columns]
+        ids = [batch[name].once("ids", read_ids) for name in self.columns]
         self._batches.append(ids)
         self.may_be_rounded |= any(each.may_be_rounded for each in ids)
         self._count(rows)

@@ -5,12 +5,12 @@ of a small release, so buffers are read directly.
 """
 
 import importlib
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import pairwise
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -24,6 +24,7 @@ Array = NDArray[Any]
 Labelling = tuple[tuple[Any, str], ...]  # a column's codes, each with its label
 SMALL_RANGE = 256  # integers from 0 to below this serve as their own dictionary indices
 FEW_PAIRS = 2**16 - 1
+T = TypeVar("T")
 
 
 def to_numpy(array: pa.Array) -> Array:
@@ -119,6 +120,7 @@ class Column:
         # Not cached_property, whose lock in Python 3.11 would make all threads take turns.
         self._encoded: tuple[Array, Sequence[object] | pa.Array] | None = None
         self._distinct: list[object] | None = None
+        self._converted: dict[Hashable, Any] = {}
         kind = self.array.type
         held = kind.value_type if pa.types.is_dictionary(kind) else kind
         if pa.types.is_nested(held) or isinstance(held, pa.BaseExtensionType):
@@ -139,6 +141,13 @@ class Column:
 
     def with_array(self, array: pa.Array) -> "Column":
         return Column(array, self.notation, self.labels)
+
+    def once(self, purpose: Hashable, convert: Callable[["Column"], T]) -> T:
+        """The column as `convert` gives it. All the tables of a call get the same result, so none may change it."""
+        if purpose not in self._converted:
+            self._converted[purpose] = convert(self)
+        converted: T = self._converted[purpose]
+        return converted
 
     @property
     def labelling(self) -> Labelling:
