@@ -47,6 +47,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.ledger
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.weighted
+	$(BIN)/python -m benchmarks.batches
 	$(BIN)/python -m benchmarks.exact
 
 $(VENV)/.ready: pyproject.toml

@@ -15,6 +15,7 @@ from benchmarks.scale import arguments, release
 from benchmarks.timing import DPCI, in_turns, median_seconds, ratio, timed
 
 REPLICATES = 80
+_SCATTER = 2_654_435_761  # a prime, so its multiples visit every remainder
 _PEER = """
 import duckdb, json, sys
 duckdb.execute("SET enable_progress_bar = false")
@@ -32,6 +33,12 @@ def _households(generator: np.random.Generator, start: int, rows: int) -> Column
     return {"household": 2016_000_000_000 + np.arange(start, start + rows) * 2 // 5}
 
 
+def _shuffled(households: int, generator: np.random.Generator, start: int, rows: int) -> Columns:
+    """Every household has two or three rows, far apart in the file, and lies in one of 600 clusters."""
+    serial = np.arange(start, start + rows) * _SCATTER % households
+    return {"stratum": serial % 300 + 1, "psu": serial // 300 % 2 + 1, "household": 2016_000_000_000 + serial * 7}
+
+
 def _nothing(generator: np.random.Generator, start: int, rows: int) -> Columns:
     return {}
 
@@ -43,6 +50,7 @@ class Case:
     design: Callable[[np.random.Generator, int, int], Columns]
     keys: str  # what DuckDB groups by, beside the outcome
     flags: str
+    max_weight: int = 1000
 
     @property
     def replicates(self) -> int:
@@ -75,19 +83,22 @@ class Case:
 
 
 _CLUSTERS, _SDR = "--stratum stratum --cluster psu", "--replicates w --replicate-type sdr"
+_BY_UNIT, _UNITS = "household, stratum, psu, ", f"{_CLUSTERS} --unit household"
 CASES = [
     Case("40M rows in 600 clusters", 40_000_000, _clustered, "stratum, psu, ", _CLUSTERS),
     Case("3.3M rows, 80 replicates", 3_300_000, _nothing, "", _SDR),
     Case("2.5M rows in 1M households", 2_500_000, _households, "household, ", "--cluster household --clusters 1000000"),
+    Case("10M shuffled rows in 4M units", 10_000_000, partial(_shuffled, 4_000_000), _BY_UNIT, _UNITS, 3000),
 ]
 TENFOLD = [
     Case("400M rows in 600 clusters", 400_000_000, _clustered, "stratum, psu, ", _CLUSTERS),
     Case("33M rows, 80 replicates", 33_000_000, _nothing, "", _SDR),
+    Case("100M shuffled rows in 40M units", 100_000_000, partial(_shuffled, 40_000_000), _BY_UNIT, _UNITS, 3000),
 ]
 
 
 def measure(case: Case, path: Path, rounds: int) -> str:
-    flags = ["--weight-column", "w", "--max-weight", "1000", *case.flags.split()]
+    flags = ["--weight-column", "w", "--max-weight", str(case.max_weight), *case.flags.split()]
     sums = "".join(f", sum(w{number})::DOUBLE" for number in range(1, case.replicates + 1))
     quoted = str(path).replace("'", "''")
     query = f"SELECT {case.keys}y, sum(w)::DOUBLE AS total{sums} FROM '{quoted}' GROUP BY {case.keys}y"
