@@ -3,7 +3,7 @@
 Round 1 is only a first look at the table, and round 2 counts each cell's rows. Together they predict how large each
 standard error is beside the noise. Round 3 then divides the rest of the budget, cell by cell, among
 
-- the standard errors themselves (privacy/norms.py), about the centres that round 1 gave;
+- the standard errors themselves (privacy/norms.py), about the centres that round 1 gave, and any contrasts';
 - each group's extent: how many of the clusters hold it;
 - the cells' totals again.
 
@@ -17,13 +17,16 @@ from fractions import Fraction
 import numpy as np
 
 from dpci_cli.arrays import Floats, Ints
+from dpci_cli.designs import contrasts
 from dpci_cli.designs.weighted import TABLE_AGAIN, Variance, WeightedDesign
 from dpci_cli.inference.borrowing import borrowed, predict
+from dpci_cli.inference.correlation import Compared
 from dpci_cli.inference.degrees_of_freedom import Extent
 from dpci_cli.inference.split import Split, error_shares, on_own_totals
 from dpci_cli.inference.weighted_totals import SamplingError, Totals, in_columns
 from dpci_cli.privacy.answers import Answers, Noisy
 from dpci_cli.privacy.column_query import ColumnQuery
+from dpci_cli.privacy.combinations import Combinations
 from dpci_cli.privacy.norms import Norm, standard_errors
 from dpci_cli.privacy.query import Noise, ask_named, ask_one
 from dpci_cli.privacy.sums import WeightSums
@@ -62,6 +65,8 @@ class ByParts(Variance):
         on_last_round = split.rest - on_rows
         rows = ask_one(row_counts(sums.rows[:, None, :-1], contribution), on_rows, noise)
         on_errors, on_table = error_shares(shape, _signal(totals, rows, design, statistic, split.rho), split)
+        if design.contrasts.standard is not None:
+            on_errors, on_table = contrasts.for_shown_columns(shape, design.contrasts.standard, on_errors)
 
         terms = {}
         if not split.is_fixed:
@@ -72,8 +77,11 @@ class ByParts(Variance):
             size = totals.table.value.sum(axis=1)
             extent = self.extent_query(sums.parts, design, size, on_extent * float(on_last_round))
             terms["extent"] = extent.term(on_extent)
-        errors = standard_errors(sums.parts, shape, totals.counted, totals.centre, self.norm(design))
-        terms["errors"] = errors.term(on_errors)
+        if design.contrasts.are_asked:
+            terms |= contrasts.error_terms(sums.parts, design, statistic, totals, self.norm(design), on_errors)
+        else:
+            errors = standard_errors(sums.parts, shape, totals.counted, totals.centre, self.norm(design))
+            terms["errors"] = errors.term(on_errors)
         return {"rows": rows} | ask_named(terms, on_last_round, noise)
 
     def sampling_error(
@@ -82,6 +90,13 @@ class ByParts(Variance):
         rows, extent = in_columns(answers["rows"], design.shape), self._extent(answers, design, totals)
         prediction = predict(totals, rows, design.declared, statistic.is_ratio, extent)
         return borrowed(answers["errors"], prediction, statistic.is_ratio, z)
+
+    def comparison_error(self, answers: Answers, design: WeightedDesign, groups: Compared, z: float) -> SamplingError:
+        return contrasts.comparison_error(answers, design, groups, z)
+
+    def standardised_error(self, crude: SamplingError, factors: Combinations, inflation: Floats) -> SamplingError:
+        """The standardised errors themselves were asked for, less the inflation that was expected."""
+        return SamplingError(crude.sure * inflation, crude.seen * inflation, crude.allowed * inflation, crude.heard)
 
     def degrees_of_freedom(self, answers: Answers, design: WeightedDesign, totals: Totals) -> Floats:
         extent = self._extent(answers, design, totals)

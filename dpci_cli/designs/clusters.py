@@ -22,6 +22,7 @@ class Clusters(ByParts):
     sizes: Ints  # the number of clusters in each stratum
 
     name = "clusters"
+    strata_independent = True
 
     @property
     def cluster_sizes(self) -> Ints:
@@ -67,7 +68,7 @@ class Clusters(ByParts):
         return from_clusters_filled(answer, design.declared)
 
     def ordinary_variance(self, residuals: Residuals) -> Floats:
-        sums = residuals.of(residuals.sums.weights)
+        sums = residuals.combined(residuals.of(residuals.sums.weights))
         return within_strata(self._by_stratum(sums), self._by_stratum(sums**2), self.sizes[:, None])
 
     def ordinary_df(self, design: WeightedDesign, present: Bools, rows: Ints) -> Floats:

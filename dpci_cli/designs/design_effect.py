@@ -7,6 +7,7 @@ import numpy as np
 
 from dpci_cli.arrays import Floats
 from dpci_cli.designs.weighted import Residuals, Variance, WeightedDesign
+from dpci_cli.inference.correlation import Compared, of_independent_rows
 from dpci_cli.inference.sampling_variance import sample_sizes, simple_amount
 from dpci_cli.inference.split import Split
 from dpci_cli.inference.spread import mean_square
@@ -45,7 +46,22 @@ class DesignEffect(Variance):
         variance = self.factor * simple
         return SamplingError(variance, variance, variance)
 
+    def comparison_error(self, answers: Answers, design: WeightedDesign, groups: Compared, z: float) -> SamplingError:
+        """The design effect is taken to hold for a comparison too."""
+        fewest = groups.totals.size.value[:, :1, :1] / design.bounds[0]
+        sample = answers["rows"].value.sum(axis=1)[:, None, None]
+        return of_independent_rows(groups, np.maximum(sample, fewest), self.factor)
+
     def ordinary_variance(self, residuals: Residuals) -> Floats:
+        variance = self._of_columns(residuals)
+        if residuals.combinations is None:
+            return variance
+        totals = residuals.of(residuals.sums.weights).sum(axis=1, keepdims=True)
+        products = residuals.combined(totals) ** 2 - residuals.combined(totals**2, power=2)
+        covariances = -self.factor * products[:, 0] / np.maximum(residuals.sums.sample.sum(axis=1)[:, None] - 1, 1)
+        return np.asarray(np.maximum(residuals.combined(variance[:, None], power=2)[:, 0] + covariances, 0))
+
+    def _of_columns(self, residuals: Residuals) -> Floats:
         sums = residuals.sums
         own, size = residuals.own(sums.weights).sum(axis=1), residuals.everyone(sums.weights).sum(axis=1)
         rows = residuals.shape.pooled(sums.weighted_rows).astype(np.float64)

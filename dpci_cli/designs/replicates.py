@@ -85,6 +85,7 @@ class Replicates(ByParts):
         if residuals.statistic.is_ratio:  # each replicate has a denominator of its own
             size = residuals.shape.pooled(sums.weights.sum(axis=(1, 2)))[:, None]
             moves *= size / (size + residuals.everyone(sums.deviations))
+        moves = residuals.combined(moves)
         usable = np.isfinite(moves)  # R drops a replicate in which the group has no weight
         moves = np.where(usable, moves, 0)
         middle = moves.sum(axis=1, keepdims=True) / usable.sum(axis=1, keepdims=True) if self.bootstrap else 0

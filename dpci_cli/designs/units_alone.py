@@ -12,7 +12,9 @@ import numpy as np
 
 from dpci_cli.arrays import Floats
 from dpci_cli.designs.by_parts import ByParts
+from dpci_cli.designs.contrasts import COMPARISON_ERRORS
 from dpci_cli.designs.weighted import Residuals, WeightedDesign, within_strata
+from dpci_cli.inference.correlation import Compared
 from dpci_cli.inference.sampling_variance import about_the_mean_unit
 from dpci_cli.inference.split import Split
 from dpci_cli.inference.weighted_totals import SamplingError, Totals
@@ -56,11 +58,32 @@ class UnitsAlone(ByParts):
         about_zero = super().sampling_error(answers, design, statistic, totals, z)
         if statistic.is_ratio:
             return about_zero
-        return about_the_mean_unit(about_zero, answers["errors"], answers["units"], totals, design.bounds, z)
+        count = _units(answers, design, totals)
+        return about_the_mean_unit(about_zero, answers["errors"].variance, count, totals.residual, totals.noise, z)
+
+    def comparison_error(self, answers: Answers, design: WeightedDesign, groups: Compared, z: float) -> SamplingError:
+        if groups.is_ratio:
+            return super().comparison_error(answers, design, groups, z)
+        totals, combinations = groups.totals, groups.combinations
+        count, sampling = _units(answers, design, totals), groups.sampling
+        seen, allowed = (each + totals.residual**2 / count for each in (sampling.seen, sampling.allowed))
+        uncentred = groups._replace(sampling=SamplingError(seen, seen, allowed, sampling.heard))
+        about_zero = super().comparison_error(answers, design, uncentred, z)
+        residual, noise = combinations.of(totals.residual), combinations.independent(totals.noise)
+        scale = combinations.largest(np.abs(combinations.coefficient))  # the question had coefficients of size 1
+        return about_the_mean_unit(
+            about_zero, answers[COMPARISON_ERRORS].variance * scale**2, count, residual, noise, z
+        )
 
     def ordinary_variance(self, residuals: Residuals) -> Floats:
         """Of an unstratified sample. `inspect` knows the strata, and takes the units that it found as clusters."""
-        sums = residuals.of(residuals.sums.weights)
+        sums = residuals.combined(residuals.of(residuals.sums.weights))
         return within_strata(
             sums.sum(axis=1, keepdims=True), (sums**2).sum(axis=1, keepdims=True), np.array(sums.shape[1])
         )
+
+
+def _units(answers: Answers, design: WeightedDesign, totals: Totals) -> Floats:
+    """Their number, erring upward."""
+    units, fewest = answers["units"], np.maximum(totals.size.value[:, :1, :1] / design.bounds[0], 2)
+    return np.asarray(np.maximum((units.value + np.sqrt(units.variance))[..., None], fewest))

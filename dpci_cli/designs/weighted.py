@@ -14,12 +14,14 @@ import numpy as np
 
 from dpci_cli import limits
 from dpci_cli.arrays import Bools, Floats, Ints
+from dpci_cli.inference.correlation import Compared, independent
 from dpci_cli.inference.fitting import fitted
 from dpci_cli.inference.split import Split, own_total_shares, table_shares
 from dpci_cli.inference.weighted_totals import Declared, SamplingError, Totals
 from dpci_cli.privacy.answers import Answers, Noisy
 from dpci_cli.privacy.budget import ADD_REMOVE
 from dpci_cli.privacy.column_query import ColumnQuery
+from dpci_cli.privacy.combinations import NO_CONTRASTS, Combinations, Contrasts
 from dpci_cli.privacy.contribution import Contribution
 from dpci_cli.privacy.design import Design, DesignFacts
 from dpci_cli.privacy.grid import on_grid
@@ -50,6 +52,13 @@ class Residuals(NamedTuple):
     statistic: Statistic
     counted: slice
     centre: Floats  # (repetitions, columns)
+    combinations: Combinations | None = None  # of the columns' totals of residuals, if those are what is estimated
+
+    def combined(self, values: Floats, power: int = 1) -> Floats:
+        """From a value for each part and column, to one for each part and combination, if there are any."""
+        if self.combinations is None:
+            return values
+        return self.combinations.sum(self.combinations.terms(values, power))
 
     def own(self, values: Floats) -> Floats:
         """From values shaped like the sums' weights, those of the counted outcomes in each column."""
@@ -86,6 +95,7 @@ class Variance(ABC):
     counts_weightless_rows: ClassVar[bool] = True  # as part of the sample, as R does
     parts_are_units: ClassVar[bool] = False  # whether sums come unit by unit, so that their number is secret
     groups_independent: ClassVar[bool] = False  # whether the shares of two groups that share no row are independent
+    strata_independent: ClassVar[bool] = False  # whether any estimates for two groups of whole strata are
 
     # What it is made of.
 
@@ -134,6 +144,14 @@ class Variance(ABC):
         self, answers: Answers, design: "WeightedDesign", statistic: Statistic, totals: Totals, z: float
     ) -> SamplingError: ...
 
+    @abstractmethod
+    def comparison_error(self, answers: Answers, design: "WeightedDesign", groups: Compared, z: float) -> SamplingError:
+        """That of each difference or trend."""
+
+    def standardised_error(self, crude: SamplingError, factors: Combinations, inflation: Floats) -> SamplingError:
+        """From what `sampling_error` gives for a standardised table. inference/standardising.py has the other two."""
+        return independent(crude, factors)
+
     def degrees_of_freedom(self, answers: Answers, design: "WeightedDesign", totals: Totals) -> Floats:
         """For each column, shaped to go with the totals."""
         return np.maximum(design.declared.df, 1)
@@ -142,7 +160,7 @@ class Variance(ABC):
 
     @abstractmethod
     def ordinary_variance(self, residuals: Residuals) -> Floats:
-        """Of the estimated total of the residuals, in each column."""
+        """Of the estimated total of the residuals, in each column or combination."""
 
     def ordinary_df(self, design: "WeightedDesign", present: Bools, rows: Ints) -> Floats:
         """As R's `degf` gives them for a subset. `present` says which clusters or strata hold each column."""
@@ -165,6 +183,7 @@ class WeightedDesign(Design):
     blocks: Blocks | None = None  # with clusters; the cells are each group's blocks in turn
     cell_bounds: Floats | None = None  # the bound on a weight in each cell, where some are below `max_weight`
     has_units: bool = False  # whether those bound the sum of a unit's weights, and not one row's
+    contrasts: Contrasts = NO_CONTRASTS
 
     @property
     def contribution(self) -> Contribution:
@@ -194,6 +213,10 @@ class WeightedDesign(Design):
     def table_from(self, answer: Noisy, cells_again: Noisy | None = None) -> Noisy:
         """The totals of every column, from the answer to such a round."""
         return fitted(self.shape, self.table_columns, answer, cells_again)
+
+    @property
+    def compares_separate_clusters(self) -> bool:
+        return self.contrasts.of_whole_strata and self.variance.strata_independent
 
     @property
     def facts(self) -> DesignFacts:

@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 from fractions import Fraction
 
+import numpy as np
+
 from dpci_cli.arrays import Floats
 from dpci_cli.designs.weighted import Residuals, Variance, WeightedDesign, within_strata
+from dpci_cli.inference.correlation import Compared, of_independent_rows
 from dpci_cli.inference.sampling_variance import from_squares
 from dpci_cli.inference.split import Split
 from dpci_cli.inference.weighted_totals import SamplingError, Totals
@@ -42,7 +45,12 @@ class WeightsAlone(Variance):
         squares = design.table_from(answers["squares"])
         return from_squares(squares, answers["sample"], totals, design.bounds, statistic.is_ratio, z)
 
+    def comparison_error(self, answers: Answers, design: WeightedDesign, groups: Compared, z: float) -> SamplingError:
+        fewest = groups.totals.size.value[:, :1, :1] / design.bounds[0]
+        return of_independent_rows(groups, np.maximum(answers["sample"].value[..., None], fewest))
+
     def ordinary_variance(self, residuals: Residuals) -> Floats:
         sums = residuals.sums
         assert sums.squares is not None
-        return within_strata(residuals.of(sums.weights), residuals.squared(sums.squares, 2), sums.sample[..., None])
+        squares = residuals.combined(residuals.squared(sums.squares, 2), power=2)
+        return within_strata(residuals.combined(residuals.of(sums.weights)), squares, sums.sample[..., None])

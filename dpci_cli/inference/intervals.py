@@ -1,5 +1,6 @@
 """Estimates with their limits, as arrays. A release has one repetition of them; a simulation has many."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
 
@@ -35,6 +36,13 @@ class Intervals:
             for at in range(self.estimate.shape[axis])
         ]
 
+    @classmethod
+    def stacked(cls, each: Sequence["Intervals"]) -> "Intervals":
+        """The reverse of `split(axis=0)`."""
+        figures = zip(*(vars(one).values() for one in each), strict=True)
+        estimate, se, lower, upper, unseen = (np.stack(values) for values in figures)
+        return cls(estimate, se, lower, upper, None if each[0].unseen is None else unseen)
+
     def times(self, factor: Floats) -> "Intervals":
         return Intervals(
             self.estimate * factor, self.se * factor, self.lower * factor, self.upper * factor, self.unseen
@@ -48,6 +56,7 @@ class Estimates:
     each: tuple[Intervals, ...]  # one for each of the statistic's estimates, in the columns of a TableShape
     strata: Intervals | None = None
     size_variation: Floats | None = None  # the largest coefficient of variation of a noisy size
+    comparisons: tuple[Intervals, ...] = ()  # like `each`, with a column for each difference or trend
 
     @property
     def first(self) -> Intervals:

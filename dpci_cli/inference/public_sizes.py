@@ -18,8 +18,8 @@ def within_groups(answers: Answers, design: StratifiedDesign, categories: bool, 
     return shares_of_groups(answers, design.weight, stratum_rates(design), design, categories, z)
 
 
-def of_everyone(answers: Answers, design: StratifiedDesign, exhaustive: bool, z: float) -> Intervals:
-    """Each entry's share of all the people in its strata. `exhaustive` says that everyone is in some entry."""
+def people_in_entries(answers: Answers, design: StratifiedDesign, exhaustive: bool) -> Noisy:
+    """As (outcomes, repetitions, columns). `exhaustive` says that everyone is in some entry."""
     total = _reconciled(answers, design)[0] if "positive" in answers else answers["total"]
     shape, size = entries.shape_of(answers), design.over_strata(design.population)
     people = design.over_cells(entries.by_outcome(total.value.reshape(shape)))
@@ -29,7 +29,13 @@ def of_everyone(answers: Answers, design: StratifiedDesign, exhaustive: bool, z:
     if exhaustive:
         # The categories sum to the population, which is public. Least squares takes that much of the noise away.
         people, noise = people + (size - people.sum(axis=0)) / len(people), noise * (1 - 1 / len(people))
+    return Noisy(people, noise)
 
+
+def of_everyone(answers: Answers, design: StratifiedDesign, exhaustive: bool, z: float) -> Intervals:
+    """Each entry's share of all the people in its strata."""
+    people, noise, *_ = people_in_entries(answers, design, exhaustive)
+    size = design.over_strata(design.population)
     proportion, stratum_rate = np.clip(people / size, 0, 1), stratum_rates(design)
     span = rates.of_strata(stratum_rate, design, proportion)
     rate = span.towards(entries.spread_of(answers, design), proportion, size, noise)

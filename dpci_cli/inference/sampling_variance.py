@@ -68,23 +68,21 @@ def cushion_for(noise: Floats, whole: Floats, z: float) -> Floats:
 
 
 def about_the_mean_unit(
-    about_zero: SamplingError, errors: Noisy, units: Noisy, totals: Totals, bounds: Floats, z: float
+    about_zero: SamplingError, error_noise: Floats, count: Floats, total: Floats, noise: Floats, z: float
 ) -> SamplingError:
     """From the units' squared sums of residuals to their squared distances from the mean, times n / (n - 1).
 
-    `errors` has the noisy roots of the first, and `units` is n. What is left after the mean is taken off can be far
-    smaller than the first, whose noise then counts for more.
+    `count` is n, and `error_noise` the variance of the noise in the root of the first. What is left after the mean is
+    taken off can be far smaller than the first, whose noise then counts for more. `noise` is that in the `total`.
     """
-    fewest = np.maximum(totals.size.value[:, :1, :1] / bounds[0], 2)
-    count = np.maximum((units.value + np.sqrt(units.variance))[..., None], fewest)
-    centring = totals.residual**2 / count
+    centring = total**2 / count
 
     def centred(squares: Floats) -> Floats:
         return np.asarray(np.maximum(squares - centring, 0) * count / (count - 1))
 
     seen = centred(about_zero.seen)
-    doubt = 4 * about_zero.seen * about_zero.heard * errors.variance  # the variance of the squares' estimate
-    cushion = (z**2 + 1) / 4 * doubt / np.maximum(seen + totals.noise, 2 * np.sqrt(doubt))
+    doubt = 4 * about_zero.seen * about_zero.heard * error_noise  # the variance of the squares' estimate
+    cushion = (z**2 + 1) / 4 * doubt / np.maximum(seen + noise, 2 * np.sqrt(doubt))
     allowed = seen + np.maximum(about_zero.allowed - about_zero.seen, cushion)
     return SamplingError(centred(about_zero.sure), seen, allowed, about_zero.heard)
 

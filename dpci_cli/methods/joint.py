@@ -77,6 +77,10 @@ def measure(counts: Counts, design: StratifiedDesign, options: Options, noise: N
 
 
 def estimate(answers: Answers, design: StratifiedDesign, options: Options, z: float) -> Estimates:
+    return stratified.with_contrasts(_of_columns(answers, design, options, z), answers, design, options.statistic, z)
+
+
+def _of_columns(answers: Answers, design: StratifiedDesign, options: Options, z: float) -> Estimates:
     statistic = options.statistic
     if isinstance(statistic, Additive):
         return stratified_amounts.estimate(answers, design, options, z)
@@ -89,8 +93,11 @@ def estimate(answers: Answers, design: StratifiedDesign, options: Options, z: fl
 
 
 def noisy_table(answers: Answers, design: StratifiedDesign, options: Options) -> NoisyTable | None:
-    """Proved limits rest on the table's own noise, and the strata's own figures must still add up to its totals."""
-    if options.exact or options.per_stratum:
+    """Proved limits rest on the table's own noise, and the strata's own figures must still add up to its totals.
+
+    The rows of a standardised table are no totals.
+    """
+    if options.exact or options.per_stratum or design.contrasts.standard is not None:
         return None
     if "total" in answers:
         answer, outcomes = answers["total"], shape_of(answers)[1]

@@ -89,6 +89,10 @@ def _second_round(counts: Counts, noisy: NoisyWeights, design: StratifiedDesign,
 
 
 def estimate(answers: Answers, design: StratifiedDesign, options: Options, z: float) -> Estimates:
+    return stratified.with_contrasts(_of_columns(answers, design, options, z), answers, design, options.statistic, z)
+
+
+def _of_columns(answers: Answers, design: StratifiedDesign, options: Options, z: float) -> Estimates:
     statistic = options.statistic
     if isinstance(statistic, Additive):
         return stratified_amounts.estimate(answers, design, options, z)

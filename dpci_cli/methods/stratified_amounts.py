@@ -45,8 +45,12 @@ def measure(counts: AmountCounts, design: StratifiedDesign, options: Options, no
     for at, (level, own_centres) in enumerate(zip(shape.levels, shape.by_level(centres), strict=True)):
         _, first_of_each_set, pooling = np.unique(level[::blocks], return_index=True, return_inverse=True)
         by_stratum = design.to_strata(own_centres[:, level.reshape(groups, blocks)[first_of_each_set]])
+        within, between = weights.within, weights.between
+        if len(first_of_each_set) > 1 and statistic.is_ratio and design.contrasts.may_share_strata:
+            # With no credit for the strata, the variances of groups add up to at least that of any contrast.
+            within = between = np.maximum(within, between)
         terms[f"variance {at}"] = amount_variances(
-            counts, pooling, by_stratum, weights.within, weights.between, 1 / len(shape.levels), design
+            counts, pooling, by_stratum, within, between, 1 / len(shape.levels), design
         )
     return answers | ask_named(terms, options.rho - on_sizes - on_table, noise)
 

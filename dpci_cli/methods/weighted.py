@@ -43,10 +43,16 @@ def estimate(answers: Answers, design: WeightedDesign, options: Options, z: floa
     totals = statistic.totals(answers.get(MERGED) or design.table_from(answers["table"], answers.get(TABLE_AGAIN)))
     sampling = design.variance.sampling_error(answers, design, statistic, totals, z)
     df = design.variance.degrees_of_freedom(answers, design, totals)
+    if design.contrasts.are_asked:
+        from dpci_cli.methods.weighted_contrasts import Columns, estimates  # most releases have none
+
+        return estimates(answers, design, statistic, Columns(totals, sampling, df, design.declared), z)
     return Estimates(tuple(statistic.limits(totals, sampling, df, design.declared, z).split(axis=1)))
 
 
-def noisy_table(answers: Answers, design: WeightedDesign, options: Options) -> NoisyTable:
+def noisy_table(answers: Answers, design: WeightedDesign, options: Options) -> NoisyTable | None:
+    if design.contrasts.standard is not None:  # its rows are no totals
+        return None
     first, again = answers["table"], answers.get(TABLE_AGAIN)
 
     def covariance(columns: Ints) -> Floats:
@@ -73,7 +79,7 @@ METHOD = MethodFor(
     substitution_factor=4,
     weighted=True,
     agrees=True,
-    features=frozenset({Feature.SPLIT, Feature.CATEGORIES, Feature.SUBPOPULATIONS, Feature.MARGINS}),
+    features=frozenset({Feature.SPLIT, Feature.CATEGORIES, Feature.SUBPOPULATIONS, Feature.MARGINS, Feature.CONTRASTS}),
     takes=(WeightedDesign, WeightSums),
     ask=measure,
     infer=estimate,

@@ -9,6 +9,7 @@ from dpci_cli.arrays import Floats
 from dpci_cli.designs.weighted import Residuals, WeightedDesign
 from dpci_cli.inference.beta import t_over_z
 from dpci_cli.inference.intervals import Intervals, unbounded
+from dpci_cli.privacy.combinations import Combinations
 from dpci_cli.privacy.sums import UnroundedSums
 from dpci_cli.statistics.base import Statistic
 
@@ -20,6 +21,7 @@ class Ordinary(NamedTuple):
     df: Floats
     design_effect: Floats  # against sampling with replacement: R's deff = "replace"
     design_effect_without_replacement: Floats
+    comparisons: Intervals | None = None  # with a column for each difference or trend
 
 
 def ordinary_weighted(sums: UnroundedSums, design: WeightedDesign, statistic: Statistic, z: float) -> list[Ordinary]:
@@ -52,4 +54,29 @@ def _one(sums: UnroundedSums, design: WeightedDesign, statistic: Statistic, coun
     spread = residuals._replace(centre=share).mean_square()
     design_effect = variance / (size**2 * spread / (rows - 1))
     unsampled = np.where(size > rows, 1 - rows / size, np.nan)
-    return Ordinary(intervals, df, design_effect, design_effect / unsampled)
+    crude = Ordinary(intervals, df, design_effect, design_effect / unsampled)
+    return _with_contrasts(crude, residuals, size, design, z) if design.contrasts.are_asked else crude
+
+
+def _with_contrasts(crude: Ordinary, residuals: Residuals, size: Floats, design: WeightedDesign, z: float) -> Ordinary:
+    """As R's svystandardize and svycontrast give them, with Student's limits on the whole design's df."""
+    statistic, standard, comparisons = (
+        residuals.statistic,
+        design.contrasts.standard,
+        design.contrasts.crude_comparisons,
+    )
+    df = np.full_like(crude.df[:, :1], design.df) if np.isfinite(design.df) else crude.df[:, :1]
+    per_residual = statistic.scale / (size if statistic.is_ratio else np.ones_like(size))
+
+    def limits(combinations: Combinations) -> Intervals:
+        estimate = combinations.of(crude.intervals.estimate)
+        of_residuals = residuals._replace(combinations=combinations.times(per_residual[:, None]))
+        se = np.where(np.isnan(estimate), np.nan, np.sqrt(design.variance.ordinary_variance(of_residuals)))
+        margin = z * t_over_z(np.maximum(df, 1), z) * se
+        return Intervals(estimate, se, estimate - margin, estimate + margin)
+
+    found = crude
+    if standard is not None:
+        unknown = np.full_like(size, np.nan)
+        found = Ordinary(limits(standard.averages), np.broadcast_to(df, size.shape), unknown, unknown)
+    return found if comparisons is None else found._replace(comparisons=limits(comparisons))

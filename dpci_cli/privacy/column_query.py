@@ -11,22 +11,29 @@ further than one full row does. Only rounding does not shrink with a row's weigh
 
 import math
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from dpci_cli.arrays import Floats, Ints
 from dpci_cli.privacy.contribution import GRID
 from dpci_cli.privacy.query import Term
-from dpci_cli.privacy.shape import TableShape
 
 _MOST_ROUNDING = 64  # a query's own rounding adds at most one part in this many to its move
+
+
+class Columns(Protocol):
+    """A table's own columns, or combinations of them."""
+
+    def of_each_cell(self, columns: Ints, /) -> Ints:
+        """From the furthest squared move in each column, to the furthest that a row of each cell makes in all."""
 
 
 @dataclass(frozen=True, repr=False)
 class ColumnQuery:
     """Whole numbers for every column. `furthest` and `step` are public, and may differ with the repetition too."""
 
-    shape: TableShape
+    shape: Columns
     values: Ints  # confidential; (repetitions, figures, columns)
     furthest: Ints  # for each column, a bound on the length of one unit's move in its figures
     step: Floats | float  # what a value of 1 stands for

@@ -9,6 +9,7 @@ import numpy as np
 
 from dpci_cli.arrays import Floats, Ints
 from dpci_cli.privacy.budget import ADD_REMOVE, SUBSTITUTE
+from dpci_cli.privacy.combinations import NO_CONTRASTS, Contrasts
 from dpci_cli.privacy.contribution import Contribution
 from dpci_cli.privacy.shape import TableShape, pool
 
@@ -25,6 +26,7 @@ class Design(ABC):
     """What the path of a release may ask of any design."""
 
     subpopulation: bool  # whether some rows may lie outside the table, so that the sizes of its groups are unknown
+    contrasts: Contrasts
 
     @property
     @abstractmethod
@@ -50,6 +52,7 @@ class StratifiedDesign(Design):
     block_starts: Ints = field(default_factory=lambda: np.zeros(1, np.int64))
     subpopulation: bool = False
     margins: tuple[Ints, ...] = ()  # as in TableShape, whose cells are each group's blocks in turn
+    contrasts: Contrasts = NO_CONTRASTS
 
     @property
     def contribution(self) -> Contribution:

@@ -26,11 +26,12 @@ from dpci_cli.privacy.shape import TableShape
 
 BigInts = NDArray[np.object_]  # of Python's integers, which cannot overflow
 
-_CENTRE_BITS = 30  # a centre is rounded to this many binary places
+_CENTRE_BITS = 30  # a centre, or any other fraction, is rounded to this many binary places
+ONE = 2**_CENTRE_BITS
 _ROUNDING_STEPS = 4  # under 1 for the bound on a move, under 1 for the root of `parts_moved`, and under 2 for S^2 and S
 _LIMB_BITS = 16
 _CHUNK = 2**16  # so many products of two limbs can be summed in 64 bits
-_root = np.frompyfunc(math.isqrt, 1, 1)
+root = np.frompyfunc(math.isqrt, 1, 1)
 
 
 class Norm(NamedTuple):
@@ -61,41 +62,46 @@ def standard_errors(
     `counted` lists the outcomes that each estimate counts. `centres` is public, from 0 to 1, and shaped
     (repetitions, estimates, columns).
     """
-    centre = np.rint(centres * 2**_CENTRE_BITS).astype(np.int64)
+    centre = on_unit_grid(centres)
     errors = [
         _of_level(own_parts, counted, own_centre, norm)
         for own_parts, own_centre in zip(shape.each_level(parts), shape.by_level(centre), strict=True)
     ]
-    furthest = _furthest_move(centre, counted, parts.shape[1], norm).astype(np.int64)
+    furthest = furthest_move(centre, counted, parts.shape[1], norm).astype(np.int64)
     return ColumnQuery(shape, np.concatenate(errors, axis=-1), furthest, norm.step, norm.rounding)
 
 
 def _of_level(parts: Ints, counted: Sequence[slice], centre: Ints, norm: Norm) -> Ints:
     size = parts.sum(axis=1)
     squares = [
-        norm.squared(_residuals(parts[:, outcomes].sum(axis=1), size, centre[:, at, None]))
+        norm.squared(parts[:, outcomes].sum(axis=1) - times_fraction(size, centre[:, at, None]))
         for at, outcomes in enumerate(counted)
     ]
-    return np.asarray(_root(np.stack(squares, axis=1)), np.int64)
+    return np.asarray(root(np.stack(squares, axis=1)), np.int64)
 
 
-def _furthest_move(centre: Ints, counted: Sequence[slice], outcomes: int, norm: Norm) -> BigInts:
+def furthest_move(centre: Ints, counted: Sequence[slice], outcomes: int, norm: Norm) -> BigInts:
     """For each column, a bound on the length of the move in all its estimates' S, whatever the person's outcome."""
 
     def squared_move(factor: Ints) -> BigInts:
         return np.asarray(((norm.longest * factor >> _CENTRE_BITS) + norm.slack).astype(object) ** 2)
 
-    if_counted, if_not = squared_move(2**_CENTRE_BITS - centre), squared_move(centre)
+    if_counted, if_not = squared_move(ONE - centre), squared_move(centre)
     gain = np.zeros((len(centre), outcomes, centre.shape[2]), object)  # over a person whom no estimate counts
     for at, own in enumerate(counted):
         gain[:, own] += (if_counted[:, at] - if_not[:, at])[:, None]
-    return np.asarray(_root(if_not.sum(axis=1) + gain.max(axis=1)) + 1)
+    return np.asarray(root(if_not.sum(axis=1) + gain.max(axis=1)) + 1)
 
 
-def _residuals(own: Ints, size: Ints, centre: Ints) -> Ints:
-    """own - floor(centre size / 2^30), with size split in two so that nothing overflows."""
-    high, low = size >> _CENTRE_BITS, size & (2**_CENTRE_BITS - 1)
-    return np.asarray(own - high * centre - (low * centre >> _CENTRE_BITS))
+def on_unit_grid(fractions: Floats) -> Ints:
+    """Numbers from -1 to 1, as whole parts of ONE."""
+    return np.asarray(np.rint(fractions * ONE), np.int64)
+
+
+def times_fraction(values: Ints, fraction: Ints) -> Ints:
+    """floor(values fraction / ONE), with the values split in two so that nothing overflows."""
+    high, low = values >> _CENTRE_BITS, values & (ONE - 1)
+    return np.asarray(high * fraction + (low * fraction >> _CENTRE_BITS))
 
 
 def between_clusters(sums: Ints, sizes: Ints) -> BigInts:
