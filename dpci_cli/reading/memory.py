@@ -33,7 +33,7 @@ class MemoryReader(Reader):
             self._table = table.reset_index(levels) if levels else table
             names = self._table.columns
         else:
-            self._table = _as_arrow(table)
+            self._table = _as_arrow(table, options.decimal)
             names = self._table.column_names
         self.columns = [clean(str(column)) for column in names]
         self._skip_below = options.skip_below
@@ -152,14 +152,39 @@ def _decoded(column: pa.ChunkedArray, rows: Array | None) -> pa.ChunkedArray:
 
 def rereadable(table: Any) -> Any:
     """A stream of Arrow batches can be read just once, and the fingerprint comes after the pass."""
-    return table if _is_pandas(table) else _as_arrow(table)
+    return table if _is_pandas(table) or _is_polars(table) else _as_arrow(table, None)
+
+
+def column_names(table: Any) -> list[str]:
+    """Without reading a row. It is empty for anything that is no table."""
+    if _is_pandas(table) or _is_polars(table):
+        return [clean(str(name)) for name in table.columns]
+    is_arrow = hasattr(type(table), "__arrow_c_stream__") and isinstance(getattr(table, "schema", None), pa.Schema)
+    return list(map(clean, table.schema.names)) if is_arrow else []
 
 
 def _is_pandas(table: object) -> bool:
     return "pandas" in sys.modules and isinstance(table, sys.modules["pandas"].DataFrame)
 
 
-def _as_arrow(table: Any) -> pa.Table:
+def _is_polars(table: object) -> bool:
+    return "polars" in sys.modules and isinstance(table, sys.modules["polars"].DataFrame)
+
+
+def _with_objects_as_text(frame: Any, decimal: str | None) -> Any:
+    """Polars would hand Arrow the addresses of an Object column's cells, in place of their values."""
+    polars = sys.modules["polars"]
+    texts = [
+        polars.Series(name, [cell_text(cell, decimal) for cell in frame[name].to_list()], polars.String)
+        for name, kind in frame.schema.items()
+        if kind == polars.Object
+    ]
+    return frame.with_columns(texts) if texts else frame
+
+
+def _as_arrow(table: Any, decimal: str | None) -> pa.Table:
+    if _is_polars(table):
+        table = _with_objects_as_text(table, decimal)
     # By its class, since a lazy frame takes any attribute for a column, or starts to compute.
     if hasattr(type(table), "__arrow_c_stream__") and hasattr(table, "schema"):
         with suppress(pa.ArrowException, TypeError, ValueError):
