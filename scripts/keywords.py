@@ -40,6 +40,7 @@ _BY_NAME = {
     "max_weight": "Number | NumbersByValue",
     "population": "Number",
     "deff": "Numbers",
+    "bounds": "Numbers",
     "waves": "int | str",
     **dict.fromkeys(["groups", "shares"], "Lists"),
     **dict.fromkeys(["na_value", "categories", "category"], "Values"),

@@ -52,7 +52,8 @@ class _Question(TypedDict, total=False):
     groups: Annotated[Lists | None, "The groups, unless the strata table lists them; one list for each by=."]
     complete_groups: Annotated[bool | None, "Everyone is in a listed group; refuse data in which someone is not."]
     categories: Annotated[Values | None, "Give the share of each of these values of outcome=; or the word labels."]
-    statistic: Annotated[Literal["proportion", "total"] | None, "proportion (the default), or total: the number of people."]
+    statistic: Annotated[Literal["proportion", "total", "mean", "sum"] | None, "proportion (the default) or total; for an amount, mean, sum, median, p90 or a list such as p25,p75."]
+    bounds: Annotated[Numbers | None, "The public range of an amount. A value outside it counts as the nearer end."]
 
 
 class _Reading(TypedDict, total=False):

@@ -5,15 +5,18 @@ from dataclasses import replace
 from typing import Any
 
 from dpci_cli.arrays import Floats, finite
-from dpci_cli.confidential.trimming import trimming
+from dpci_cli.confidential.clamping import bounds_for_quantiles, clamping, median_advice
+from dpci_cli.confidential.trimming import rhos_to_show, trimming
 from dpci_cli.counting.count import Counted
 from dpci_cli.designs.weighted import WeightedDesign
+from dpci_cli.diagnostics import Diagnostic, Severity, diagnose
 from dpci_cli.inference.intervals import Intervals, z_value
 from dpci_cli.ordinary.stratified import ordinary_strata, ordinary_stratified
 from dpci_cli.ordinary.weighted import ordinary_weighted
 from dpci_cli.privacy.design import StratifiedDesign
 from dpci_cli.privacy.sums import Counts, UnroundedSums
 from dpci_cli.settings import Settings
+from dpci_cli.statistics.amount import OfAmount
 from dpci_cli.survey.method import statistic_of
 from dpci_cli.survey.sampling import STRATIFIED, WEIGHTED
 
@@ -29,7 +32,11 @@ def stratified_answer(counted: Counted, settings: Settings, sound: bool) -> Answ
     columns = design.population, sample, by_outcome[0], by_outcome[1:].sum(axis=0)
     strata = [
         {"key": key, "population": int(size) if size.is_integer() else size, "sample": rows}
-        | ({} if counted.categories else {"positive": yes, "negative": no})
+        | (
+            {}
+            if counted.categories or isinstance(statistic_of(settings), OfAmount)
+            else {"positive": yes, "negative": no}
+        )
         for key, size, rows, yes, no in zip(counted.domains.strata_keys(), *(c.tolist() for c in columns), strict=True)
     ]
     if not sound:
@@ -38,8 +45,9 @@ def stratified_answer(counted: Counted, settings: Settings, sound: bool) -> Answ
     if (sample == 0).any():
         warnings.append("Some strata have no rows. The estimate shown here is for the other strata.")
     if ((sample == 1) & (design.population > 1)).any():
-        warnings.append("Some strata have one row. Their variance is taken at its worst, 1/4.")
-    if settings.per_stratum and not counted.categories:
+        taken = "about the group's estimate" if isinstance(statistic_of(settings), OfAmount) else "at its worst, 1/4"
+        warnings.append(f"Some strata have one row. Their variance is taken {taken}.")
+    if settings.per_stratum and not (counted.categories or isinstance(statistic_of(settings), OfAmount)):
         together = replace(counts, outcomes=counts.outcomes.sum(axis=2, keepdims=True))
         figures = _figures(ordinary_strata(together, design, statistic_of(settings), z))
         strata = [row | _numbers(figures, at) for at, row in enumerate(strata)]
@@ -69,6 +77,18 @@ def weighted_answer(counted: Counted, settings: Settings, sound: bool) -> Answer
 
 
 ANSWERS = {STRATIFIED: stratified_answer, WEIGHTED: weighted_answer}
+
+
+def add_clamping(figures: dict[str, Any], counted: Counted, settings: Settings) -> list[Diagnostic]:
+    """Add what bounds would do to an amount, and advise on them. `figures` are the fields of an Inspection."""
+    sample, z = counted.sample, z_value(settings.confidence)
+    assert sample is not None
+    if sample.statistic.quantiles:
+        return diagnose(Severity.NOTE, [] if settings.bounds else bounds_for_quantiles(sample))
+    figures["clamping"] = clamping(sample, figures["se"], rhos_to_show(settings), z)
+    if not (figures["clamping"] and sample.statistic.is_ratio):
+        return []
+    return diagnose(Severity.WARNING, median_advice(figures["clamping"], figures["se"], z))
 
 
 def _table(counted: Counted, outcomes: Sequence[Figures]) -> Answer:

@@ -11,14 +11,14 @@ from dpci_cli.counting import count as counting
 from dpci_cli.counting.checks import uneven_weights
 from dpci_cli.counting.jobs import open_data, run_jobs, tally_job, weight_jobs
 from dpci_cli.counting.scan import Dataset, Progress
-from dpci_cli.counting.tally import Job, Listed, Tally, TallyJob, columns_in
+from dpci_cli.counting.tally import Amount, Job, Listed, Tally, TallyJob, columns_in
 from dpci_cli.diagnostics import Audience, Diagnostic, Severity, diagnose, messages_of
 from dpci_cli.errors import InputError
 from dpci_cli.ledger.unit import as_recorded
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.release import slips as release_slips
 from dpci_cli.settings import Settings
-from dpci_cli.survey.method import method_of
+from dpci_cli.survey.method import method_of, statistic_of
 from dpci_cli.survey.question import Question
 
 
@@ -42,8 +42,11 @@ class Inspection:
     confidential: bool = True
     covers: str | None = None  # as in a release
     statistic: str = "proportion"
+    bounds: tuple[float, float] | None = None
     unit: str | tuple[str, ...] | None = None  # as in a release
     categories: list[dict[str, Any]] | None = None
+    quantiles: list[dict[str, Any]] | None = None
+    clamping: list[dict[str, Any]] | None = None  # for a mean or a sum: what some round bounds would do
     margins: list[dict[str, Any]] | None = None
     # These are for the method weighted.
     design_effect: float | None = None
@@ -61,7 +64,7 @@ class Inspection:
 
 def inspect_data(settings: Settings, inputs: Inputs, progress: Progress | None = None) -> Inspection:
     # This loads the seeded noise, which a Python program that only releases must be without.
-    from dpci_cli.confidential.answers import ANSWERS
+    from dpci_cli.confidential.answers import ANSWERS, add_clamping
     from dpci_cli.confidential.class_bounds import compared_columns
     from dpci_cli.confidential.expected import Expectation
     from dpci_cli.confidential.rehearsal import release_diagnostics
@@ -89,7 +92,8 @@ def inspect_data(settings: Settings, inputs: Inputs, progress: Progress | None =
 
     found = Inspection(
         confidence=settings.confidence,
-        statistic=settings.statistic,
+        statistic=statistic_of(settings).name,
+        bounds=settings.bounds,
         unit=as_recorded(settings.unit),
         rows=int(tally.cells.sum()) + tally.set_aside,
         values={name: listing for name in conditions if (listing := profile.listing(name))},
@@ -114,6 +118,7 @@ def inspect_data(settings: Settings, inputs: Inputs, progress: Progress | None =
     diagnostics += counted.diagnostics + diagnose(Severity.WARNING, warnings)
     if sound:
         figures["bounds_by"] = compared_columns(settings, job, data)
+        diagnostics += add_clamping(figures, counted, settings) if tally.amounts else []
         diagnostics += release_diagnostics(question, counted)
         diagnostics += expectation.add_to(figures, counted, as_released, data)
     return _reporting(replace(found, **figures), diagnostics, settings.strict)
@@ -150,6 +155,7 @@ def _countable(question: Question, data: Dataset) -> tuple[TallyJob, list[str]]:
 def _missing_codes(profile: Profile, job: TallyJob) -> Iterator[str]:
     for name in profile.values:
         is_grouping = any(isinstance(dimension, Listed) and name == dimension.column for dimension in job.by)
-        if not is_grouping and (codes := profile.likely_missing_codes(name)):
+        is_amount = isinstance(job.outcome, Amount) and name == job.outcome.column  # which a release checks too
+        if not (is_grouping or is_amount) and (codes := profile.likely_missing_codes(name)):
             flags = " ".join(f"--na-value {code}" for code in codes)
             yield f"'{name}' holds {', '.join(codes)}, likely a code for missing. If so, add {flags}"

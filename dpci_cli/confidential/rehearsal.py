@@ -1,5 +1,6 @@
 """What a release's own mechanism would say of a question, for `inspect`. Its noise is seeded, and is never shown."""
 
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -13,6 +14,8 @@ from dpci_cli.ordinary.weighted import ordinary_weighted
 from dpci_cli.planning.seeded_noise import SeededNoise
 from dpci_cli.privacy.sums import UnroundedSums
 from dpci_cli.release.mechanism import Mechanism
+from dpci_cli.statistics.amount import OfAmount
+from dpci_cli.survey.method import statistic_of
 from dpci_cli.survey.question import Question
 from dpci_cli.survey.sampling import STRATIFIED, WEIGHTED
 
@@ -22,12 +25,17 @@ _NEXT_TO_NO_NOISE = Fraction(10**6)  # without a rho, only what would be said at
 def release_diagnostics(question: Question, counted: Counted) -> list[Diagnostic]:
     """The warnings that a release would carry, or else why its method would refuse the question."""
     settings = question.settings
+    awaits_bounds = isinstance(statistic_of(settings), OfAmount) and settings.bounds is None
+    if awaits_bounds:  # `inspect` is where they are chosen, and any will do to check the rest
+        settings = replace(settings, bounds=(0, 1))
     try:
         mechanism = Mechanism.of(settings, None if settings.rho or settings.epsilon else _NEXT_TO_NO_NOISE)
         if not question.sampling.awaits_bound(settings, question.table):
             mechanism.check(question)
     except InputError as error:
         return [Diagnostic(f"A release would be refused. {error}", Severity.WARNING)]
+    if awaits_bounds:
+        return []
     estimates = _ESTIMATES[question.sampling](mechanism, counted)
     return diagnose(Severity.WARNING, mechanism.warnings(counted.design, estimates), Audience.INSPECTOR)
 

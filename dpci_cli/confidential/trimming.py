@@ -1,5 +1,6 @@
 """What capping the weights would do: it biases the estimates, and lets the noise be smaller."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dpci_cli.arrays import Floats, Ints, finite
+from dpci_cli.confidential.clamping import rough_width, unit_noise
 from dpci_cli.counting.count import Counted
 from dpci_cli.counting.weighted_sums import TalliedWeights
 from dpci_cli.designs.weighted import WeightedDesign
@@ -19,6 +21,7 @@ from dpci_cli.privacy.budget import resolve_rho
 from dpci_cli.privacy.contribution import GRID
 from dpci_cli.privacy.sums import WeightSums
 from dpci_cli.settings import Settings
+from dpci_cli.statistics.amount import Additive, OfAmount
 from dpci_cli.statistics.base import Statistic
 from dpci_cli.survey.method import statistic_of
 
@@ -64,6 +67,9 @@ class Capped(NamedTuple):
         )
 
     def estimates(self, statistic: Statistic) -> Floats:
+        """A quantile does not follow from these totals."""
+        if statistic.quantiles:
+            return np.full((1, self.weights.shape[1]), np.nan)
         with np.errstate(invalid="ignore"):
             return statistic.values(self.weights)
 
@@ -85,8 +91,7 @@ def trimming(counted: Counted, se: float | None, settings: Settings) -> list[dic
     if not untrimmed.weights.any():
         return None
     shown = Capped.as_declared(weighted) if settings.trim_weights else untrimmed
-    given = settings.rho or settings.epsilon
-    rhos = [resolve_rho(settings.rho, settings.epsilon, settings.delta)] if given else USUAL_RHOS
+    rhos = rhos_to_show(settings)
 
     found = []
     for capped in _choices(weighted):
@@ -94,7 +99,9 @@ def trimming(counted: Counted, se: float | None, settings: Settings) -> list[dic
         row = {"max_weight": capped.bound, "trimmed": capped.trimmed, **_bias_of(counted, bias, 0), "width": {}}
         if capped.by_class:
             row["as_declared"] = True
-        if se is not None:
+        if isinstance(statistic, OfAmount):
+            row["width"] = _widths_of_amount(capped, statistic, se, rhos, settings)
+        elif se is not None:
             error = se * shown.weights[:, 0].sum() if statistic.is_ratio else se
             if shown.spread(statistic):  # the clusters' effect is taken to stay as it is
                 error *= capped.spread(statistic) / shown.spread(statistic)
@@ -104,6 +111,12 @@ def trimming(counted: Counted, se: float | None, settings: Settings) -> list[dic
                 row[name] = [{"key": key, **_bias_of(counted, bias, column)} for key, column in groups]
         found.append(row)
     return found
+
+
+def rhos_to_show(settings: Settings) -> Sequence[Fraction]:
+    if settings.rho or settings.epsilon:
+        return [resolve_rho(settings.rho, settings.epsilon, settings.delta)]
+    return USUAL_RHOS
 
 
 def _choices(weighted: TalliedWeights) -> list[Capped]:
@@ -134,6 +147,17 @@ def _bias_of(counted: Counted, bias: Floats, column: int | None) -> dict[str, An
         return {"bias": figures[0]}
     named = zip(counted.categories, figures, strict=True)
     return {"bias": None, "categories": [{"category": name, "bias": figure} for name, figure in named]}
+
+
+def _widths_of_amount(
+    capped: Capped, statistic: OfAmount, se: float | None, rhos: Sequence[Fraction], settings: Settings
+) -> dict[str, float]:
+    """Rough ones, with the standard error as it stands. The noise follows from the bounds, so it needs them."""
+    if se is None or statistic.bounds is None or not isinstance(statistic, Additive):
+        return {}
+    mean = statistic.span.lower + statistic.scale * capped.weights[0, 0] / capped.weights[:, 0].sum()
+    noise = unit_noise(statistic, mean, capped.weights[:, 0].sum(), capped.bound)
+    return {f"{float(rho):g}": rough_width(se, noise, rho, z_value(settings.confidence)) for rho in rhos}
 
 
 def _width(weighted: TalliedWeights, capped: Capped, error: float, rho: Fraction, settings: Settings) -> float:

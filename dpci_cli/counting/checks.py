@@ -23,6 +23,7 @@ from dpci_cli.counting.tally import (
     UNKNOWN,
     UNLISTED,
     UNREADABLE,
+    Amount,
     Listed,
     Tally,
     TallyJob,
@@ -107,7 +108,12 @@ def value_problems(question: Question, tally: Tally, cells: Ints) -> Iterator[st
             f"exclude to leave those rows out, or --missing no to show them as {OTHER}. {SHOWS}"
         )
         yield from list_checks.unlisted(findings, [outcome.column])
-    elif outcome and not isinstance(outcome, Listed) and counted[..., ODD_ANSWER].any():
+    elif isinstance(outcome, Amount) and counted[..., ODD_ANSWER].any():
+        yield (
+            f"--statistic {outcome.statistic.name} needs numbers, but '{outcome.column}' holds other values. Correct "
+            f"them, or declare them missing with --na-value; for numbers such as 1.234,5 add `--decimal ,`. {SHOWS}"
+        )
+    elif outcome and not isinstance(outcome, Listed | Amount) and counted[..., ODD_ANSWER].any():
         yield from _unreadable(findings, [outcome], "--outcome")
     if job.slots > 1 and cells[:, UNREADABLE].any():
         yield from _unreadable(findings, replace(job, outcome=None).conditions, "--where")
@@ -117,9 +123,10 @@ def value_problems(question: Question, tally: Tally, cells: Ints) -> Iterator[st
             f"another value or none. List it in --groups, leave those rows out with --where, or drop the flag. {SHOWS}"
         )
     if refusing and counted[..., NO_ANSWER].any():
+        counted_as = OTHER if isinstance(outcome, Listed) else "zero" if isinstance(outcome, Amount) else "no"
         yield (
             f"The outcome is missing in some rows of {_names(outcome)}. Use --missing exclude to estimate among "
-            f"those who answered, or --missing no to count them as {OTHER if isinstance(outcome, Listed) else 'no'}."
+            f"those who answered, or --missing no to count them as {counted_as}."
         )
 
 
@@ -145,6 +152,8 @@ def _unreadable(findings: Findings, conditions: list[Condition], flag: str) -> I
                 f"as 1/2 are never guessed. Give a condition, {flag} {for_shell(f'{spell(leaf)} == VALUE')}, with the "
                 f"value that your codebook gives for yes, or declare a missing code with --na-value. {SHOWS}"
             )
+            if flag == "--outcome":
+                yield "If it holds amounts, add --statistic mean, sum or median, and their --bounds."
         else:
             other = leaf.other if isinstance(leaf, Compare) else None
             kind = "numbers, or dates, on both sides" if isinstance(other, str) else "numbers"
@@ -157,7 +166,7 @@ def _unreadable(findings: Findings, conditions: list[Condition], flag: str) -> I
             )
 
 
-def _names(*parts: Listed | Condition | None) -> str:
+def _names(*parts: Listed | Amount | Condition | None) -> str:
     return " or ".join(f"'{name}'" for name in columns_in(*parts))
 
 

@@ -13,7 +13,7 @@ from dpci_cli.conditions.evaluate import Evaluator
 from dpci_cli.conditions.findings import Findings
 from dpci_cli.conditions.syntax import Condition, Joined, Not, columns_of
 from dpci_cli.counting.keys import ListedKeys
-from dpci_cli.counting.tally import Listed, TallyJob
+from dpci_cli.counting.tally import Amount, Listed, TallyJob
 from dpci_cli.diagnostics import Diagnostic, Severity
 from dpci_cli.reading.column import Column, Labelling, text_array
 from dpci_cli.reading.values import MISSING, NO, YES, Matcher, read_value, stem
@@ -117,6 +117,8 @@ def _uses(job: TallyJob, on_strata: Sequence[Condition]) -> Iterator[_Use]:
             yield _Use(names[0], partial(_states, evaluator, part), (NO, MISSING), is_condition=True)
         else:
             yield from (_Use(name, Column.cells) for name in names)
+    if isinstance(job.outcome, Amount):
+        yield _Use(job.outcome.column, Column.cells)
     listed = [each for each in (job.outcome, *job.by) if isinstance(each, Listed)]
     if isinstance(job.keys, ListedKeys):
         listed += map(Listed, job.keys.names, job.keys.matchers)

@@ -31,6 +31,7 @@ class Counted:
     categories: Sequence[str]
     diagnostics: list[Diagnostic]
     weighted: TalliedWeights | None = None  # what the sums came from, for `inspect`
+    sample: Sample | None = None  # likewise
 
     @property
     def problems(self) -> list[str]:
@@ -67,8 +68,13 @@ def settle(question: Question, tally: Consumer, data: Dataset) -> Counted:
         *diagnose(Severity.ERROR, checks.value_problems(question, tally, cells)),
         *diagnose(Severity.ERROR, _unlisted_strata(question, tally), Audience.INSPECTOR),
     ]
+    if tally.amounts:
+        from dpci_cli.counting.amount_checks import amount_diagnostics
+
+        diagnostics += amount_diagnostics(sample, is_sound=not messages_of(diagnostics, Severity.ERROR))
     categories = _category_names(job.outcome, settings.missing) if isinstance(job.outcome, Listed) else []
-    return Counted(sample.design, domains, sample.sums(), categories, diagnostics, sample.unrounded_weights)
+    inspected = sample if job.unrounded else None
+    return Counted(sample.design, domains, sample.sums(), categories, diagnostics, sample.unrounded_weights, inspected)
 
 
 def _unlisted_strata(question: Question, tally: Tally) -> Iterator[str]:

@@ -36,7 +36,7 @@ class FoundClusters(NamedTuple):
         rank[kept] = place[cluster_of_entry]
         if not tally.weights.counts_cluster_rows:
             return cls(counts, rank, None)
-        return cls(counts, rank, np.bincount(cluster_of_entry, sums[kept, 1]).astype(np.int64))
+        return cls(counts, rank, np.rint(np.bincount(cluster_of_entry, sums[kept, 1])).astype(np.int64))
 
     @property
     def are_households(self) -> bool:

@@ -41,6 +41,6 @@ class Heaps:
         self.at_code += other.at_code
         self.near_code += other.near_code
 
-    def likely_codes(self) -> list[str]:
+    def likely_codes(self) -> list[float]:
         enough = self.at_code >= np.where(np.abs(_CODES) > _UNMISTAKABLE, 1, _FEWEST_ROWS)
-        return [f"{code:.15g}" for code in _CODES[enough & (self.at_code > _TIMES_NEIGHBOURS * self.near_code)]]
+        return list(map(float, _CODES[enough & (self.at_code > _TIMES_NEIGHBOURS * self.near_code)]))

@@ -8,17 +8,19 @@ from pathlib import Path
 import numpy as np
 
 from dpci_cli.conditions.bands import matcher_of
-from dpci_cli.conditions.syntax import columns_of
+from dpci_cli.conditions.syntax import Condition, YesNo, columns_of
 from dpci_cli.counting.found_table import WEIGHT_NAME
 from dpci_cli.counting.keys import FoundKeys, ListedKeys
 from dpci_cli.counting.scan import Dataset, Progress
-from dpci_cli.counting.tally import COUNT_COLUMNS, Consumer, Job, Listed, TallyJob
+from dpci_cli.counting.tally import COUNT_COLUMNS, Amount, Consumer, Job, Listed, TallyJob
 from dpci_cli.errors import InputError, suggestion
 from dpci_cli.reading.base import ReadOptions, find_column, no_such_column
 from dpci_cli.reading.inputs import DataFile, Inputs
 from dpci_cli.reading.members import are_different_tables
 from dpci_cli.reading.values import Matcher, clean, fold, read_value, scoped_code
+from dpci_cli.statistics.amount import OfAmount
 from dpci_cli.survey.dimensions import FROM_LABELS, check_categories
+from dpci_cli.survey.method import statistic_of
 from dpci_cli.survey.question import Question, reading
 from dpci_cli.survey.table import StrataTable
 
@@ -92,10 +94,21 @@ def tally_job(question: Question, data: Dataset, unrounded: bool = False) -> Tal
         Listed(dimension.label, matcher_of(dimension.groups)) if dimension.groups else dimension.condition
         for dimension in question.row_by
     )
-    outcome = _categories(question, data) if settings.categories else question.outcome
-    where, unit = question.row_where, settings.unit
+    outcome, where, unit = _outcome(question, data), question.row_where, settings.unit
     job = TallyJob(keys, outcome, where, by, settings.na_value, settings.counts, weighting, unrounded, unit)
     return replace(job, complete_groups=question.has_complete_groups)
+
+
+def _outcome(question: Question, data: Dataset) -> Listed | Amount | Condition | None:
+    settings, statistic = question.settings, statistic_of(question.settings)
+    if not isinstance(statistic, OfAmount):
+        return _categories(question, data) if settings.categories else question.outcome
+    if not isinstance(question.outcome, YesNo):
+        raise InputError(
+            f"--statistic {statistic.name} is of a numeric column, and not of a condition. Give --outcome that "
+            "column's name alone, and any condition to --where."
+        )
+    return Amount(question.outcome.column, statistic, missing_is_zero=settings.missing == "no")
 
 
 def _categories(question: Question, data: Dataset) -> Listed:

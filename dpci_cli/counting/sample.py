@@ -1,12 +1,14 @@
 """A finished tally, placed in the strata and groups of its question. Each kind of design has a subclass."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 
-from dpci_cli.arrays import Ints
+from dpci_cli.arrays import Floats, Ints
 from dpci_cli.counting.found_table import found_table
 from dpci_cli.counting.keys import FoundKeys
+from dpci_cli.counting.places import Places
 from dpci_cli.counting.scan import Dataset
 from dpci_cli.counting.tally import Tally
 from dpci_cli.counting.weighted_sums import TalliedWeights
@@ -40,6 +42,19 @@ class Sample(ABC):
     @abstractmethod
     def diagnostics(self) -> list[Diagnostic]:
         """What only this kind of design has to check."""
+
+    @abstractmethod
+    def further_weight(self, cells: Ints) -> Floats:
+        """What the sums in these cells of the tally are still to be multiplied by. It is 0 outside the table."""
+
+    @property
+    @abstractmethod
+    def heaviest(self) -> float:
+        """The weight that a release's noise would be scaled to."""
+
+    @cached_property
+    def places(self) -> Places:
+        return Places(self.tally, self.domains, self.codes, self.outcome_of_state)
 
     @property
     def unrounded_weights(self) -> TalliedWeights | None:

@@ -1,12 +1,13 @@
 """Sums kept only where there are rows, by cell and label. Whole numbers add up exactly, in any order."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from dpci_cli.reading.column import Array, Coded
 
 _TIDY_AT = 2**19  # entries
+_FEW_CELLS = 32
 
 
 class SparseSums:
@@ -22,6 +23,11 @@ class SparseSums:
         self._untidy += len(cells) + 100
         if self._untidy > max(_TIDY_AT // sums.shape[1], len(self._parts[0][0])):
             self.entries()
+
+    def update(self, other: "SparseSums", recode: Callable[[Array], Array]) -> None:
+        """Add the sums of another tally, whose cells may be numbered otherwise."""
+        cells, labels, sums = other.entries()
+        self.add(recode(cells), labels, sums)
 
     def entries(self) -> tuple[Array, Array, Array]:
         """Each cell and label that has rows, once, with its sums."""
@@ -48,6 +54,13 @@ def summed_rows(cell: Coded, columns: Sequence[Array], label: Coded | None = Non
         sums = [np.bincount(indices, column)[present] for column in columns]
     cells, places = np.divmod(present if keys.codes is None else keys.codes[present], len(labels))
     return cells, labels[places], np.stack(sums, axis=1)
+
+
+def by_cell(values: Array, places: Array, cells: int) -> Array:
+    """Each line of values summed by cell. On whole numbers both ways are exact."""
+    if cells <= _FEW_CELLS:
+        return np.asarray((places == np.arange(cells)[:, None]).astype(np.float64) @ values.T).T
+    return np.stack([np.bincount(places, line, cells) for line in values])
 
 
 def is_new(ordered: Array) -> Array:

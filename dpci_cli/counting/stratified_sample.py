@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from dpci_cli.arrays import Bools, Ints
+from dpci_cli.arrays import Bools, Floats, Ints
 from dpci_cli.counting.sample import Sample, in_listed_order
 from dpci_cli.counting.scan import Dataset
 from dpci_cli.counting.unit_checks import id_slips, one_row_each
 from dpci_cli.diagnostics import Diagnostic, Severity, diagnose
 from dpci_cli.privacy.design import StratifiedDesign
-from dpci_cli.privacy.sums import Counts
+from dpci_cli.privacy.sums import Counts, Sums
 from dpci_cli.reading.base import find_column
 from dpci_cli.reading.values import read_value
 from dpci_cli.survey.question import Question
@@ -35,10 +35,30 @@ class StratifiedSample(Sample):
             population, public_sample, domains.block_starts, question.subpopulation, domains.shape.margins
         )
 
-    def sums(self) -> Counts:
+    def sums(self) -> Sums:
+        if self.tally.amounts is None:
+            return self.counts()
+        from dpci_cli.counting.amount_sums import stratified_sums
+
+        return stratified_sums(self.places, self.counts())
+
+    def counts(self) -> Counts:
         by_state, outcome = self.cells[:, : self.tally.job.groups].T, self.outcome_of_state
         outcomes = np.stack([by_state[outcome == each].sum(axis=0) for each in range(max(outcome) + 1)])
         return Counts(self.cells.sum(axis=(1, 2))[None], outcomes[None])
+
+    @property
+    def weights(self) -> Floats:
+        """Those of the strata that the release covers, whether their sample sizes are public or not."""
+        return np.asarray(self.table.population[self.domains.rows] / self.cells.sum(axis=(1, 2)).clip(min=1))
+
+    def further_weight(self, cells: Ints) -> Floats:
+        stratum, outcome, _ = self.places.place(cells)
+        return np.where(outcome >= 0, self.weights[stratum], 0)
+
+    @property
+    def heaviest(self) -> float:
+        return float(self.weights.max())
 
     def diagnostics(self) -> list[Diagnostic]:
         rows = self.tally.cells[self.codes].sum(axis=(1, 2))

@@ -11,12 +11,14 @@ import numpy as np
 from dpci_cli import limits
 from dpci_cli.conditions.evaluate import MANY, Batch, Evaluator
 from dpci_cli.conditions.syntax import Compare, Condition, columns_of, leaves
+from dpci_cli.counting.amounts import AmountTally
 from dpci_cli.counting.keys import FoundKeys, ListedKeys
 from dpci_cli.counting.unit_ids import UnitIds
 from dpci_cli.counting.weights import WeightTally
 from dpci_cli.errors import InputError
 from dpci_cli.reading.column import Array, Coded
 from dpci_cli.reading.values import NO, YES, Matcher
+from dpci_cli.statistics.amount import Additive, OfAmount
 from dpci_cli.survey.weighting import Weighting
 
 # The slots that follow the groups, for rows that are in none of them. OUTSIDE is for those that fail --where.
@@ -57,12 +59,30 @@ class Listed(NamedTuple):
     matcher: Matcher
 
 
+class Amount(NamedTuple):
+    """A numeric outcome."""
+
+    column: str
+    statistic: OfAmount
+    missing_is_zero: bool = False  # --missing no
+
+    def start(self, unrounded: bool, width: int) -> AmountTally:
+        """`width` is the number of figures that a row adds."""
+        if isinstance(self.statistic, Additive):
+            from dpci_cli.counting.fraction_tally import FractionTally
+
+            return FractionTally(self.column, self.statistic, self.missing_is_zero, unrounded)
+        from dpci_cli.counting.quantile_tally import QuantileTally
+
+        return QuantileTally(self.column, self.statistic, self.missing_is_zero, unrounded, width)
+
+
 @dataclass(frozen=True)
 class TallyJob:
     """What to count. `where` and `by` hold only what must be read off each row."""
 
     keys: ListedKeys | FoundKeys
-    outcome: Listed | Condition | None = None
+    outcome: Listed | Amount | Condition | None = None
     where: Condition | None = None
     by: tuple[Listed | Condition, ...] = ()
     na_values: tuple[str, ...] = ()
@@ -101,7 +121,8 @@ class TallyJob:
 
     @property
     def conditions(self) -> list[Condition]:
-        return [each for each in (self.outcome, self.where, *self.by) if each and not isinstance(each, Listed)]
+        parts = (self.outcome, self.where, *self.by)
+        return [each for each in parts if each and not isinstance(each, Listed | Amount)]
 
     @property
     def _design_columns(self) -> dict[str, Sequence[str]]:
@@ -128,6 +149,8 @@ class TallyJob:
         many_strata = isinstance(self.keys, ListedKeys) and len(self.keys.names) == 1 and self.keys.size > 5 * MANY
         weights = self.weighting.varied if self.weighting else ()
         varied = {*columns_of(*compared), *(self.keys.names if many_strata else ()), *self._size_columns, *weights}
+        if isinstance(self.outcome, Amount):
+            varied.add(self.outcome.column)
         return varied | (set(self.unit) - {*self.keys.names})
 
     @property
@@ -156,6 +179,11 @@ class Tally:
         self.keys = copy.deepcopy(job.keys) if isinstance(job.keys, FoundKeys) else job.keys
         self.cells = np.zeros((0, job.slots, job.states), np.int64)
         self.weights = WeightTally(job.weighting, job.unrounded) if job.weighting else None
+        self.amounts: AmountTally | None = None
+        if isinstance(job.outcome, Amount):
+            self.amounts = job.outcome.start(job.unrounded, self.weights.width if self.weights else 1)
+        if self.weights:
+            self.weights.amounts = self.amounts
         self.ids = UnitIds(job.unit) if job.unit else None
         self.summaries = np.zeros(0, np.int64)  # with --counts: how many rows gave each stratum's counts
         self.repeats = False  # and whether one batch of them repeated a key
@@ -182,17 +210,28 @@ class Tally:
         if job.aggregated:
             self._add_summaries(batch, stratum.rows())
         else:
-            slot = self._slots(batch) if job.slots > 1 else None
-            cell = stratum.paired(slot, job.slots) if slot else stratum
-            cell = cell.paired(self._states(batch, rows), job.states)
-            cell.count_into(self.cells.reshape(-1))
-            if self.weights:
-                bounds = self.weights.bounded.of_rows(batch, self.evaluator, stratum, slot)
-                self._set_aside(self.weights.add(batch, cell, self.evaluator, bounds))
+            self._add_rows(batch, rows, stratum)
         if self.cells[0].sum() > unlisted_before and len(self.unlisted) < 10:
             for row in np.flatnonzero(stratum.rows() == 0)[:100].tolist():
                 columns = [batch[name].with_array(batch[name].array.slice(row, 1)) for name in self.keys.names]
                 self.unlisted.add(tuple(each.value(each.cells()[0]).text or "" for each in columns))
+
+    def _add_rows(self, batch: Batch, rows: int, stratum: Coded) -> None:
+        job = self.job
+        slot = self._slots(batch) if job.slots > 1 else None
+        states, amounts = (
+            self.amounts.read(batch, self.evaluator) if self.amounts else (self._states(batch, rows), None)
+        )
+        cell = stratum.paired(slot, job.slots) if slot else stratum
+        cell = cell.paired(states, job.states)
+        cell.count_into(self.cells.reshape(-1))
+        if self.amounts and amounts:
+            self.amounts.look_for_heaps(amounts, cell, job.slots, job.groups)
+        if self.weights:
+            bounds = self.weights.bounded.of_rows(batch, self.evaluator, stratum, slot)
+            self._set_aside(self.weights.add(batch, cell, self.evaluator, bounds, amounts))
+        elif self.amounts and amounts:
+            self.amounts.add_unweighted(self.amounts.clamp(amounts, cell, np.broadcast_to(1.0, rows)), cell)
 
     def _set_aside(self, weightless: Array) -> None:
         """A row of weight zero is outside the sample, and needs no stratum. The cells of code 0 come first."""
@@ -205,7 +244,7 @@ class Tally:
         if isinstance(outcome, Listed):
             places = self.evaluator.positions(outcome.matcher, outcome.column, batch[outcome.column])
             return places.recode(states[[*states[:-2], ODD_ANSWER, NO_ANSWER]])
-        if outcome is None:
+        if outcome is None or isinstance(outcome, Amount):
             return Coded(np.zeros(rows, np.uint8), np.array([NO]))
         return self.evaluator.states(outcome, batch)
 
@@ -249,9 +288,15 @@ class Tally:
             self._make_room()
         used = other.keys.size + 1 if isinstance(place, np.ndarray) else None  # there is always room for one stratum
         self.cells[place] += other.cells[:used]
+        codes, width = np.arange(len(self.cells))[place], self.cells[0].size
+
+        def recode(cells: Array) -> Array:
+            return np.asarray(codes[cells // width] * width + cells % width)
+
         if self.weights and other.weights:
-            codes, width = np.arange(len(self.cells))[place], self.cells[0].size
-            self.weights.update(other.weights, lambda cells: codes[cells // width] * width + cells % width)
+            self.weights.update(other.weights, recode)
+        if self.amounts and other.amounts:
+            self.amounts.update(other.amounts, recode)
         if self.ids and other.ids:
             self.ids.update(other.ids)
         self.summaries[place] += other.summaries[:used]
@@ -261,5 +306,6 @@ class Tally:
         self.evaluator.findings.update(other.evaluator.findings)
 
 
-def columns_in(*parts: Listed | Condition | None) -> list[str]:
-    return [name for part in parts for name in ([part.column] if isinstance(part, Listed) else columns_of(part))]
+def columns_in(*parts: Listed | Amount | Condition | None) -> list[str]:
+    each = ([part.column] if isinstance(part, Listed | Amount) else columns_of(part) for part in parts)
+    return [name for names in each for name in names]

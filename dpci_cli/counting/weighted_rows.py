@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from dpci_cli.counting.amounts import Amounts
 from dpci_cli.counting.row_bounds import RowBounds
 from dpci_cli.reading.column import Array, Coded
 
@@ -22,4 +23,5 @@ class WeightedRows(NamedTuple):
     bounded: RowBounds
     clusters: Coded | None
     replicates: list[Array]
+    amounts: Amounts | None = None
     in_units: InUnits = InUnits()

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dpci_cli.arrays import Ints
+from dpci_cli.arrays import Floats, Ints
 from dpci_cli.counting import unit_checks, weight_checks
 from dpci_cli.counting.sample import Sample, in_listed_order
 from dpci_cli.counting.scan import Dataset
@@ -20,7 +20,7 @@ from dpci_cli.survey.table import StrataTable
 class WeightedSample(Sample):
     def __init__(self, question: Question, tally: Tally, data: Dataset) -> None:
         super().__init__(question, tally, data)
-        self.weighted = TalliedWeights(tally, self.domains, self.codes, self.outcome_of_state)
+        self.places = self.weighted = TalliedWeights(tally, self.domains, self.codes, self.outcome_of_state)
         self.columns = data.columns
 
     def strata(self, data: Dataset) -> tuple[StrataTable, Ints]:
@@ -35,7 +35,18 @@ class WeightedSample(Sample):
         return self.weighted.design(self.question.subpopulation)
 
     def sums(self) -> Sums:
-        return self.weighted.totals() if self.tally.job.unrounded else self.weighted.sums()
+        if self.tally.amounts is None:
+            return self.weighted.totals() if self.tally.job.unrounded else self.weighted.sums()
+        from dpci_cli.counting.amount_sums import weighted_sums
+
+        return weighted_sums(self.weighted)
+
+    def further_weight(self, cells: Ints) -> Floats:
+        return np.asarray(self.places.place(cells)[1] >= 0, np.float64)
+
+    @property
+    def heaviest(self) -> float:
+        return self.weighted.weighting.bound or self.weighted.weights.heaviest
 
     @property
     def unrounded_weights(self) -> TalliedWeights | None:

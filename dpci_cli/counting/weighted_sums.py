@@ -7,6 +7,8 @@ import numpy as np
 from dpci_cli import limits
 from dpci_cli.arrays import Ints
 from dpci_cli.counting.found_clusters import FoundClusters
+from dpci_cli.counting.places import Places
+from dpci_cli.counting.sparse import is_new
 from dpci_cli.counting.tally import Tally
 from dpci_cli.counting.units import sum_units
 from dpci_cli.counting.weights import ZERO
@@ -17,16 +19,13 @@ from dpci_cli.reading.column import Array
 from dpci_cli.survey.domains import Domains
 
 
-class TalliedWeights:
-    """Confidential. Strata are numbered by their place in `domains.rows`."""
+class TalliedWeights(Places):
+    """Confidential."""
 
     def __init__(self, tally: Tally, domains: Domains, codes: Ints, outcome_of_state: Ints) -> None:
         assert tally.weights is not None
-        self.tally, self.weights, self.domains, self.weighting = tally, tally.weights, domains, tally.weights.weighting
-        self._outcome = outcome_of_state
-        self._stratum = np.full(len(tally.cells), -1)
-        self._stratum[codes[domains.rows]] = np.arange(len(domains.rows))
-        self.covered = self._stratum >= 0  # by stratum code
+        super().__init__(tally, domains, codes, outcome_of_state)
+        self.weights, self.weighting = tally.weights, tally.weights.weighting
         self.units = sum_units(tally, self.place(np.arange(tally.cells.size))[1] >= 0) if tally.ids else None
         self.clusters = placed = FoundClusters.of(tally)
         self.found = self.clusters.counts[codes]
@@ -40,7 +39,8 @@ class TalliedWeights:
         self._sizes = self.kind.cluster_sizes  # how many places each stratum has among the parts
         if self.kind.parts_are_units:
             self._sizes = self.found[domains.rows].clip(min=1)
-        parts = self.kind.parts if self._sizes is None else self._sizes.sum()
+        self.cluster_places = 0 if self._sizes is None else int(self._sizes.sum())
+        parts = self.cluster_places or self.kind.parts
         self.df = self.weighting.degrees_of_freedom(self.kind)
         if parts * domains.shape.cells * (self._outcome.max() + 1) > limits.SUMS:
             raise InputError(
@@ -74,12 +74,12 @@ class TalliedWeights:
             parts = self.by_cluster
         weights = self.table(cells, values[:, 0])[:, :, 0]
         units = np.array([[self.units.count]]) if self.units else None
-        return WeightSums(weights, self._rows_and_the_rest(), squares, parts, units=units)
+        return WeightSums(weights, self.rows_and_the_rest(), squares, parts, units=units)
 
-    def _rows_and_the_rest(self) -> Array:
+    def rows_and_the_rest(self) -> Array:
         """The rows in each cell of the table, and then all the others of the sample."""
         if self.units is None:
-            rows, sample = self.weighted_rows(), self._sample().sum()
+            rows, sample = self.weighted_rows(), self.sample().sum()
         else:
             cells = np.flatnonzero(self.units.rows)
             counts = self.units.rows[cells]
@@ -92,32 +92,14 @@ class TalliedWeights:
         weights = None if self._sizes is None else self.by_cluster
         return UnroundedSums(
             self.table(cells, values[:, 0], *strata) if weights is None else weights,
-            self._rows(),
+            self.rows(),
             self.weighted_rows(),
-            self._sample()[None],
+            self.sample()[None],
             self.table(cells, values[:, 1], *strata) if self.kind.needs_squares else None,
             self._by_replicate() if self.weighting.replicates else None,
         )
 
-    def place(self, cells: Ints) -> tuple[Ints, Ints, Ints]:
-        """The stratum, outcome and cell of the table that cells of the tally stand for. The outcome is -1 outside."""
-        code, slot, state = np.unravel_index(cells, self.tally.cells.shape)
-        stratum = self._stratum[code]
-        outcome = np.where((stratum >= 0) & (slot < self.tally.job.groups), self._outcome[state], -1)
-        return stratum, outcome, slot * len(self.domains.block_starts) + self.domains.blocks[stratum]
-
-    def table(self, cells: Ints, values: Array, part: Ints | int = 0, parts: int = 1) -> Array:
-        """Values for cells of the tally, summed into an array of (1, outcomes, parts, cells of the table).
-
-        `part` is the place of each value's cluster or stratum, and negative if it has none.
-        """
-        _, outcome, cell = self.place(cells)
-        table = np.zeros((self._outcome.max() + 1, parts, self.domains.shape.cells, *values.shape[1:]), values.dtype)
-        kept = (outcome >= 0) & (part >= 0)
-        np.add.at(table, (outcome[kept], np.broadcast_to(part, kept.shape)[kept], cell[kept]), values[kept])
-        return table[None]
-
-    def _sample(self) -> Ints:
+    def sample(self) -> Ints:
         """Each stratum's rows. Those of weight zero count, as in R, but not in a design effect's simple sample."""
         rows = self.tally.cells.sum(axis=(1, 2))
         if not self.kind.counts_weightless_rows:
@@ -131,12 +113,12 @@ class TalliedWeights:
         cells, labels, counts = self.weights.odd_rows.entries()
         return cells[labels == ZERO], counts[labels == ZERO, 0]
 
-    def _rows(self) -> Ints:
+    def rows(self) -> Ints:
         cells = np.flatnonzero(self.tally.cells)
         return np.asarray(self.table(cells, self.tally.cells.ravel()[cells]).sum(axis=(1, 2)))
 
     def weighted_rows(self) -> Ints:
-        return np.asarray(self._rows() - self.table(*self._weightless()).sum(axis=(1, 2)))
+        return np.asarray(self.rows() - self.table(*self._weightless()).sum(axis=(1, 2)))
 
     def _by_replicate(self) -> Array:
         cells, _, values = self.weights.sums.entries()
@@ -144,11 +126,24 @@ class TalliedWeights:
 
     @cached_property
     def by_cluster(self) -> Array:
+        cells, _, values = self.weights.sums.entries()
+        return self.table(cells, values[:, 0], self._cluster_of_entry(), self.cluster_places)
+
+    def cluster_of(self, cells: Ints, labels: Ints) -> Ints:
+        """The place among the clusters of each of these cells and labels, which must be among the tally's sums."""
+        own_cells, own_labels, _ = self.weights.sums.entries()
+        distinct = own_labels[is_new(own_labels)]  # entries come by label, and then by cell
+        own_keys, keys = (
+            np.searchsorted(distinct, label) * self.tally.cells.size + cell
+            for cell, label in ((own_cells, own_labels), (cells, labels))
+        )
+        return self._cluster_of_entry()[np.searchsorted(own_keys, keys)]
+
+    def _cluster_of_entry(self) -> Ints:
         sizes = self._sizes
         assert sizes is not None
-        cells, _, values = self.weights.sums.entries()
+        cells, _, _ = self.weights.sums.entries()
         stratum = self.place(cells)[0]
         # A cluster beyond the declared number stops the release, and has no place.
         has_place = (self._rank >= 0) & (self._rank < sizes[stratum])
-        part = np.where(has_place, (np.cumsum(sizes) - sizes)[stratum] + self._rank, -1)
-        return self.table(cells, values[:, 0], part, int(sizes.sum()))
+        return np.where(has_place, (np.cumsum(sizes) - sizes)[stratum] + self._rank, -1)

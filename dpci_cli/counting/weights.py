@@ -8,9 +8,10 @@ import pyarrow as pa
 
 from dpci_cli import limits
 from dpci_cli.conditions.evaluate import Batch, Evaluator
+from dpci_cli.counting.amounts import Amounts, AmountTally
 from dpci_cli.counting.cluster_labels import cluster_labels
 from dpci_cli.counting.row_bounds import BoundTally, RowBounds
-from dpci_cli.counting.sparse import SparseSums
+from dpci_cli.counting.sparse import SparseSums, by_cell
 from dpci_cli.counting.weighted_rows import WeightedRows
 from dpci_cli.designs.replicates import Replicates
 from dpci_cli.errors import InputError
@@ -26,7 +27,6 @@ ROUND_BOUNDS = np.array(
     [float(f"{digits}e{power}") for power in range(-12, 16) for digits in (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9)]
 )
 _CHUNK_CELLS = 350_000  # of replicate weights at a time, to stay in the cache
-_FEW_CELLS = 32
 _LARGEST_FLOAT32 = 1e38
 
 
@@ -43,6 +43,8 @@ class WeightTally:
         width = 1 + len(weighting.replicates)
         if self.counts_cluster_rows or weighting.needs_squares:
             width += 1
+        self.width = width
+        self.amounts: AmountTally | None = None  # for a numeric outcome, which then adds the rows in its own way
         self.sums = SparseSums(width, np.float64 if unrounded else np.int64)
         self.odd_rows = SparseSums(1, np.int64)
         self.bounds = np.union1d(ROUND_BOUNDS, [weighting.bound]) if weighting.bound else ROUND_BOUNDS
@@ -53,7 +55,9 @@ class WeightTally:
         self.lightest, self.heaviest = np.inf, 0.0  # before any trimming
         self.evidence: Counter[str] = Counter()  # on whether the weights are what they are declared to be
 
-    def add(self, batch: Batch, cell: Coded, evaluator: Evaluator, bounded: RowBounds) -> Array:
+    def add(
+        self, batch: Batch, cell: Coded, evaluator: Evaluator, bounded: RowBounds, amounts: Amounts | None
+    ) -> Array:
         """Add a batch, and return the cells of its rows that have no weight."""
         weighting, evaluator = self.weighting, evaluator.without_codes()
         if weighting.column is None:
@@ -68,7 +72,7 @@ class WeightTally:
             # A row whose weight is at fault has nothing to deviate from.
             replicates = [np.where(given == as_read, column, 0) for column in replicates]
         clusters = cluster_labels(batch[weighting.cluster]) if weighting.cluster else None
-        rows = WeightedRows(cell, given, bounded, clusters, replicates)
+        rows = WeightedRows(cell, given, bounded, clusters, replicates, amounts)
 
         if weighting.unit:
             self._hold([rows])
@@ -92,34 +96,43 @@ class WeightTally:
     def sum_rows(self, rows: WeightedRows, weights: Array) -> None:
         """Add rows that have been read. `weights` are theirs after any trimming."""
         weighting, cell = self.weighting, rows.cell
+        clamped = self.amounts.clamp(rows.amounts, cell, weights) if self.amounts and rows.amounts else None
         if self.unrounded:
-            self._add_sizes(rows)
+            self._add_sizes(rows, clamped)
         steps = weights if self.unrounded else on_grid(weights, weighting.bound or 0)
         if rows.replicates:
-            self._add_replicates(rows, weights, steps)
-        elif rows.clusters:
-            summed = [steps]
-            if self.counts_cluster_rows:
-                units = rows.in_units.stands_for_unit
-                summed.append(np.ones(len(steps)) if units is None else units)
-            self.sums.add_rows(cell, summed, rows.clusters)
+            self._add_replicates(rows, weights, steps, clamped)
+            return
+        summed = [steps]
+        if self.counts_cluster_rows:
+            units = rows.in_units.stands_for_unit
+            summed.append(np.ones(len(steps)) if units is None else units)
         elif weighting.needs_squares:
-            self.sums.add_rows(cell, [steps, steps**2 if self.unrounded else squared_on_grid(steps)])
+            summed.append(steps**2 if self.unrounded else squared_on_grid(steps))
+        if self.amounts and clamped is not None:
+            self.amounts.add_weighted(self.sums, clamped, cell, summed, rows.clusters)
         else:
-            self.sums.add_rows(cell, [steps])
+            self.sums.add_rows(cell, summed, rows.clusters)
 
-    def _add_sizes(self, rows: WeightedRows) -> None:
+    def _add_sizes(self, rows: WeightedRows, clamped: Array | None) -> None:
         """What `inspect` needs to show any trimming. A row counts as its part of its unit, by weight."""
         given, of_unit = rows.given, rows.in_units.unit_weights
         if of_unit is None:
             of_unit, part = given, np.ones(len(given))
         else:
             part = np.divide(given, of_unit, out=np.zeros(len(given)), where=of_unit > 0)
+
+        def add(sums: SparseSums, columns: list[Array], label: Coded | None = None) -> None:
+            if self.amounts and clamped is not None:
+                self.amounts.add_for_trimming(sums, clamped, rows.cell, columns, label)
+            else:
+                sums.add_rows(rows.cell, columns, label)
+
         bins = Coded(np.searchsorted(self.bounds, of_unit), np.arange(len(self.bounds) + 1))
-        self.by_size.add_rows(rows.cell, [part, given, given * of_unit], bins)
+        add(self.by_size, [part, given, given * of_unit], bins)
         if self.bounded.declared.differ:
             capped = np.minimum(of_unit, rows.bounded.bounds)
-            self.as_declared.add_rows(rows.cell, [part * (of_unit > capped), part * capped, part * capped**2])
+            add(self.as_declared, [part * (of_unit > capped), part * capped, part * capped**2])
 
     def _capped(self, rows: WeightedRows) -> Array:
         """The weights, with none above its row's bound. Whether that may be done is for the checks to say."""
@@ -160,7 +173,7 @@ class WeightTally:
         distinct, counts = np.unique(cells, return_counts=True)
         self.odd_rows.add(distinct, np.full(len(distinct), label), counts[:, None])
 
-    def _add_replicates(self, batch: WeightedRows, weights: Array, steps: Array) -> None:
+    def _add_replicates(self, batch: WeightedRows, weights: Array, steps: Array, clamped: Array | None) -> None:
         columns, given, cell, bounds = batch.replicates, batch.given, batch.cell, batch.bounded.bounds
         kind, shares = self.weighting.replication, batch.in_units.length_shares
         assert kind is not None
@@ -189,8 +202,13 @@ class WeightTally:
             squares = self._finish(deviations, kind, own_bounds, own_shares)
             allowed = own_bounds if own_shares is None else own_bounds * own_shares
             self._note_lengths(squares, weights[rows], kind, allowed)
-            sums[1:] += _by_cell(deviations, places[rows], len(cells))
-        self.sums.add(cells, np.zeros(len(cells), np.int64), sums.T)
+            if self.amounts and clamped is not None:
+                values = np.vstack([steps[rows], deviations])
+                self.amounts.add_replicates(self.sums, clamped[rows], cells, places[rows], values)
+            else:
+                sums[1:] += by_cell(deviations, places[rows], len(cells))
+        if clamped is None:
+            self.sums.add(cells, np.zeros(len(cells), np.int64), sums.T)
 
     def _finish(self, deviations: Array, kind: Replicates, bounds: Array, shares: Array | None) -> Array:
         """Put a release's deviations on the grid, in place. Returns each row's sum of squares times the scale."""
@@ -227,8 +245,7 @@ class WeightTally:
 
     def update(self, other: "WeightTally", recode: Callable[[Array], Array]) -> None:
         for name in ("sums", "odd_rows", "by_size", "as_declared"):
-            cells, labels, sums = getattr(other, name).entries()
-            getattr(self, name).add(recode(cells), labels, sums)
+            getattr(self, name).update(getattr(other, name), recode)
         self.bounded.update(other.bounded, recode)
         self._hold([rows._replace(cell=_recoded(rows.cell, recode)) for rows in other.take_held()])
         self.lightest, self.heaviest = min(self.lightest, other.lightest), max(self.heaviest, other.heaviest)
@@ -243,10 +260,3 @@ def _numbers(name: str, column: Column, evaluator: Evaluator) -> Array:
     """Plain integers are left as they are, since they become floats on their way into a chunk."""
     plain = pa.types.is_integer(column.array.type) and not column.array.null_count and not column.labels
     return to_numpy(column.array) if plain else evaluator.numbers(name, column)
-
-
-def _by_cell(values: Array, places: Array, cells: int) -> Array:
-    """Each line of values summed by cell. On whole numbers both ways are exact."""
-    if cells <= _FEW_CELLS:
-        return np.asarray((places == np.arange(cells)[:, None]).astype(np.float64) @ values.T).T
-    return np.stack([np.bincount(places, line, cells) for line in values])

@@ -8,6 +8,7 @@ from dpci_cli.output.advice import advice_blocks
 from dpci_cli.output.estimates import LEVELS, OVERALL, STRATUM, EstimateRow, EstimateTable
 from dpci_cli.output.style import PLAIN, decimal_places
 from dpci_cli.output.text import Grid, Report, Unwrapped, fixed
+from dpci_cli.release.question_words import range_in_words
 from dpci_cli.release.schema import NUMBERS, SCHEMA
 from dpci_cli.survey.domains import EVERYONE, LISTED
 
@@ -54,6 +55,8 @@ def _blocks(found: dict[str, Any], table: EstimateTable) -> list[str | Grid]:
     places = decimal_places((row.fields for row in estimates.rows), table.units)
     if estimates.rows[0].fields["estimate"] is not None:
         blocks.append(_estimates_grid(estimates, places))
+        if found["bounds"]:
+            blocks.append(f"The amounts are clamped to {range_in_words(found['bounds'])}.")
     strata = table.only(STRATUM).rows
     if strata:
         blocks.append(_strata_grid(strata[:MOST_STRATA], places))
@@ -61,6 +64,8 @@ def _blocks(found: dict[str, Any], table: EstimateTable) -> list[str | Grid]:
         blocks.append(f"These are the first {MOST_STRATA} of {len(strata):,} strata; --format csv lists all.")
     if found["rho"] is not None:
         blocks += _expected(found, table, places)
+    if found["clamping"]:
+        blocks += _clamping(found["clamping"], places)
     if found["trimming"]:
         blocks += _trimming(found["trimming"], places, bool(found["unit"]))
         blocks += _biases(found["trimming"], places)
@@ -123,14 +128,35 @@ def _strata_grid(strata: Sequence[EstimateRow], places: int) -> Grid:
     return Grid(["/".join(strata[0].key), *sizes, *figures], lines)
 
 
+def _clamping(rows: list[dict[str, Any]], places: int) -> list[str | Grid]:
+    cells = [
+        [
+            "{:.12g},{:.12g}".format(*row["bounds"]),
+            f"{row['share_clamped']:.2%}",
+            _signed(row["bias"], places),
+            _signed(row["bias_in_se"], 2),
+            *(fixed(width, places) for width in row["width"].values()),
+        ]
+        for row in rows
+    ]
+    return [
+        "Narrower --bounds mean less noise, but clamping biases the estimate; keep that under half a standard error. "
+        "The last columns give the rough width of a private interval, without groups, at each rho.",
+        Grid(
+            ["bounds", "clamped", "bias", "bias in se", *(f"rho {rho}" for rho in rows[0]["width"])], cells, frozenset()
+        ),
+    ]
+
+
 def _trimming(rows: list[dict[str, Any]], places: int, of_units: bool) -> list[str | Grid]:
     text = "A lower --max-weight, with --trim-weights, means less noise, but may bias a share and lowers a total."
     if of_units:
         text = f"--max-weight bounds the sum of each unit's weights. {text}"
     headers = ["max weight", "units capped" if of_units else "rows capped"]
     cells = [[_bound(row), f"{row['trimmed']:,}"] for row in rows]
-    if "categories" not in rows[0]:
-        text += " The last columns give the expected width of a private interval, without groups, at each rho."
+    if rows[0]["bias"] is not None:
+        if rows[0]["width"]:
+            text += " The last columns give the expected width of a private interval, without groups, at each rho."
         headers += ["bias", *(f"rho {rho}" for rho in rows[0]["width"])]
         for line, row in zip(cells, rows, strict=True):
             line += [_signed(row["bias"], places), *(fixed(width, places) for width in row["width"].values())]
@@ -141,6 +167,8 @@ def _biases(rows: list[dict[str, Any]], places: int) -> list[str | Grid]:
     """A line for each group or category, and a column for each bound that caps some row."""
     capping = [row for row in rows if row["trimmed"]]
     if not capping or not capping[0].keys() & {"groups", "categories"}:
+        return []
+    if all(bias is None for _, bias in _each_bias(capping[0])):  # as for a quantile
         return []
     columns = [_each_bias(row) for row in capping]
     cells = [

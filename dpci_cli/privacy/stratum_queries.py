@@ -73,11 +73,17 @@ def weighted_spreads(
 
 
 def _spread(yes: Ints, no: Ints, quarters_if_single: Ints | int, coefficient: Ints, design: StratifiedDesign) -> Ints:
-    sample, coefficient = yes + no, lined_up(coefficient, yes)
+    spreads = spread_in_strata(yes, no, quarters_if_single, lined_up(coefficient, yes))
+    return np.add.reduceat(spreads, design.block_starts, axis=-1)
+
+
+def spread_in_strata(yes: Ints, no: Ints, quarters_if_single: Ints | int, coefficient: Ints) -> Ints:
+    """coefficient x yes no / (n - 1), rounded down."""
+    sample = yes + no
     single = sample == 1
     divisor = np.where(single, 4, np.maximum(sample - 1, 1))
     whole, remainder = np.divmod(yes * no + single * quarters_if_single, divisor)  # split so that nothing overflows
-    return np.add.reduceat(coefficient * whole + coefficient * remainder // divisor, design.block_starts, axis=-1)
+    return np.asarray(coefficient * whole + coefficient * remainder // divisor)
 
 
 def coefficients_of(weight: Floats, share: Floats | float, design: StratifiedDesign) -> tuple[Ints, Floats]:

@@ -14,7 +14,7 @@ from dpci_cli.settings import Settings, convert, layered, read_toml
 # What may differ between the releases of a batch. All else describes the data, the ledger or the output.
 OWN_KEYS = {
     *("method", "confidence", "split", "per_stratum", "clip_strata", "exact"),
-    *("outcome", "missing", "na_value", "where", "by", "groups", "categories", "statistic"),
+    *("outcome", "missing", "na_value", "where", "by", "groups", "categories", "statistic", "bounds"),
     *("weight_column", "weight_scale", "max_weight", "max_weight_by", "trim_weights", "df", "design_effect"),
     "complete_groups",
     *("layout", "labels", "title"),

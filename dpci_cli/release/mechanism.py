@@ -65,6 +65,7 @@ class Mechanism(NamedTuple):
             confidence=self.confidence,
             exact=options.exact,
             statistic=options.statistic.name,
+            bounds=options.statistic.clamped_to,
             trim_weights=self.trim_weights,
             warnings=tuple(self.warnings(design, shown)),
         )

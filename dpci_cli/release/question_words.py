@@ -31,11 +31,17 @@ def question_in_words(description: Mapping[str, Any], most: int | None = None) -
         parts.append(rules[description["missing"]])
     if codes := description.get("na_value"):
         parts.append(f"missing codes {_listed(codes, most)}")
+    if bounds := description.get("bounds"):
+        parts.append(f"clamped to {range_in_words(bounds)}")
     if description.get("trim_weights"):
         parts.append(f"weights trimmed at {_bound_in_words(description)}")
     if description.get("wave") is not None:
         parts.append(f"wave {description['wave']}")
     return "; ".join(parts)
+
+
+def range_in_words(bounds: Sequence[float]) -> str:
+    return f"the range {bounds[0]:,.15g} to {bounds[1]:,.15g}"
 
 
 def _bound_in_words(description: Mapping[str, Any]) -> str:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 from dpci_cli.errors import InputError
 from dpci_cli.release.recorded_statistic import recorded_statistic
 from dpci_cli.release.schema import DEFAULT_STATISTIC, PRESENTATION, SCHEMA
-from dpci_cli.statistics.units import Units
+from dpci_cli.statistics.units import Units, quantile_name
 from dpci_cli.survey.domains import EVERYONE, LISTED
 
 ALL = "(all)"  # in a margin, the group of a way that is summed over
@@ -25,6 +25,7 @@ class Interval:
     flags: tuple[str, ...] = ()
     unseen: float = 0.0
     categories: "tuple[Category, ...] | None" = None  # the figures above are then for all of them together
+    quantiles: "tuple[Quantile, ...] | None" = None  # if several; the figures above are of that nearest the median
 
     def __post_init__(self) -> None:
         middle = self.lower if self.estimate is None else self.estimate
@@ -44,6 +45,13 @@ class Category(Interval):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Quantile(Interval):
+    """The interval of one of several quantiles."""
+
+    quantile: float  # 0.5 for the median
+
+
+@dataclass(frozen=True, kw_only=True)
 class Part(Interval):
     """The interval of one group or stratum."""
 
@@ -57,7 +65,7 @@ class Part(Interval):
 class Row(NamedTuple):
     level: str  # overall, group, margin or stratum
     part: Part | None
-    category: str | None
+    category: str | None  # or the name of a quantile
     interval: Interval
 
 
@@ -73,6 +81,7 @@ class Result(Interval):
     confidence: float
     exact: bool = False  # whether the coverage of the limits is proved
     statistic: str = DEFAULT_STATISTIC
+    bounds: tuple[float, float] | None = None  # of an amount: a value beyond them counted as the nearer one
     variance: str | None = None  # under `weighted`: clusters, replicates, weights, units or design-effect
     df: float | None = None
     max_weight: float | None = None
@@ -110,12 +119,14 @@ class Result(Interval):
         return [(level, part) for name, level in _LEVELS.items() for part in getattr(self, name) or ()]
 
     def rows(self) -> list[Row]:
-        """Every interval to show, in order. With categories, those are the categories of each part."""
+        """Every interval to show, in order. With categories or several quantiles, those are the ones of each part."""
         rows: list[Row] = []
         for level, part in [("overall", None), *self.parts()]:
             whole = part or self
             if whole.categories:
                 rows += [Row(level, part, each.category, each) for each in whole.categories]
+            elif whole.quantiles:
+                rows += [Row(level, part, quantile_name(each.quantile), each) for each in whole.quantiles]
             else:
                 rows.append(Row(level, part, None, whole))
         return rows
@@ -194,6 +205,7 @@ _ORDER = [
     *_LOWER_BOUNDS,
     "trim_weights",
     "statistic",
+    "bounds",
     "outcome",
     "where",
     "missing",
@@ -216,8 +228,10 @@ _LEFT_OUT_AT = {
     **dict.fromkeys(_LOWER_BOUNDS),
     "trim_weights": False,
     "statistic": DEFAULT_STATISTIC,
+    "bounds": None,
     "covers": None,
     "categories": None,
+    "quantiles": None,
     **dict.fromkeys(_LEVELS),
 }
 
@@ -236,6 +250,8 @@ def _as_json(value: Any) -> Any:
         return _document(value, ["key", *_LIMITS])
     if isinstance(value, Category):
         return _document(value, ["category", *_LIMITS])
+    if isinstance(value, Quantile):
+        return _document(value, ["quantile", *_LIMITS])
     if isinstance(value, tuple):
         return [_as_json(each) for each in value]
     if isinstance(value, Mapping):
@@ -253,6 +269,8 @@ def _from_json(name: str, value: Any) -> Any:
         return tuple(_stored_part(each) for each in value)
     if name == "categories":
         return tuple(Category(category=str(each["category"]), **_values(each, _LIMITS)) for each in value)
+    if name == "quantiles":
+        return tuple(Quantile(quantile=float(each["quantile"]), **_values(each, _LIMITS)) for each in value)
     if isinstance(value, list):
         return tuple(value)
     return value

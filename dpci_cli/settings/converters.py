@@ -13,6 +13,7 @@ from dpci_cli.privacy.budget import exact, parse_share
 GroupList = tuple[str | None, tuple[str, ...]]  # the column, if it is named, and its groups
 Convert = Callable[[Any, str], object]
 LEAST_POSITIVE, MOST_POSITIVE = 1e-12, 1e15
+_LEAST_SPAN = 1e-9  # of bounds, over their size. A float then still tells their bins apart
 
 
 def as_text(value: Any, flag: str) -> str:
@@ -75,6 +76,27 @@ def as_weight_bound(value: Any, flag: str) -> float | dict[str, float]:
     if not names or len(set(names)) < len(names):
         raise InputError(f"{flag} needs a list that names each value once.")
     return {name: as_positive(bound, f"{flag} for '{name}'") for name, (_, bound) in zip(names, pairs, strict=True)}
+
+
+def as_bounds(value: Any, flag: str) -> tuple[float, float]:
+    """Two numbers, or text of the form L,U."""
+    is_pair = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
+    items = list(value) if is_pair else str(value).split(",")
+    if len(items) != 2:
+        raise InputError(
+            f"{flag} takes a lower and an upper bound, such as 0,200000, with a point for decimals and no commas "
+            f"within a number, not '{value}'."
+        )
+    lower, upper = (exact(item, flag, "0 or 2.5e5") for item in items)
+    if lower >= upper:
+        raise InputError(f"{flag} takes the lower bound first, and it must be less than the upper, not '{value}'.")
+    size = max(abs(lower), abs(upper))
+    if size > MOST_POSITIVE or upper - lower < max(LEAST_POSITIVE, _LEAST_SPAN * size):
+        raise InputError(
+            f"{flag} must lie between -1e15 and 1e15, and differ within their first nine digits, not '{value}'. "
+            "Rescale the column."
+        )
+    return float(lower), float(upper)
 
 
 def as_at_least_one(value: Any, flag: str) -> int:

@@ -37,6 +37,7 @@ _SIZE_RIVALS = [
     ({"population"}, {"strata", "population_column", "weight_column", "stratum", "derived_populations"}),
     ({"strata", "population_column", "population"}, {"weight_scale"}),
 ]
+_OF_PEOPLE = ("proportion", "total")  # the statistics that take no bounds
 _REPLICATION = {"replicates", "replicate_type", "fay", "replicate_scale"}
 _WEIGHTED_RIVALS = [
     ({"weight_column"}, {"population_column", "population"}),
@@ -98,6 +99,9 @@ def _with_fitting_lists(lower: dict[str, Any], layer: Mapping[str, Any]) -> dict
             kept.pop("max_weight", None)
     if "outcome" in lower and layer.get("outcome", lower["outcome"]) != lower["outcome"]:
         kept.pop("categories", None)
+        kept.pop("bounds", None)
+    if layer.get("statistic") in _OF_PEOPLE:
+        kept.pop("bounds", None)
     if "groups" in lower and layer.get("by", lower.get("by")) != lower.get("by"):
         dimensions = {dimension.strip("` ").casefold() for dimension in layer["by"]}
         kept["groups"] = tuple(

@@ -156,8 +156,11 @@ class Settings:
         _QUESTION,
         to.as_name,
         "NAME",
-        "proportion (the default), or total: the number of people.",
+        "proportion (the default) or total; for an amount, mean, sum, median, p90 or a list such as p25,p75.",
         "proportion",
+    )
+    bounds: tuple[float, float] | None = _option(
+        _QUESTION, to.as_bounds, "L,U", "The public range of an amount. A value outside it counts as the nearer end."
     )
 
     counts: bool = _switch(_READING, "DATA has one row a stratum: its key, sample and positive.")

@@ -6,10 +6,12 @@ from dpci_cli.errors import InputError, suggestion
 from dpci_cli.statistics.amount import Bounds, OfAmount
 from dpci_cli.statistics.base import Statistic
 from dpci_cli.statistics.categories import CategoryShares, CategoryTotals
+from dpci_cli.statistics.mean import Mean
 from dpci_cli.statistics.proportion import Proportion
+from dpci_cli.statistics.sum import Sum
 from dpci_cli.statistics.total import Total
 
-STATISTICS: list[Statistic] = [Proportion(), CategoryShares(), Total(), CategoryTotals()]
+STATISTICS: list[Statistic] = [Proportion(), CategoryShares(), Total(), CategoryTotals(), Mean(), Sum()]
 
 
 def statistic_names() -> list[str]:
@@ -24,7 +26,9 @@ def find_statistic(
     if bounds is None:
         return statistic
     if not isinstance(statistic, OfAmount):
-        raise InputError(f"--bounds is for an amount, not for a {name}. Add --statistic mean or sum, or drop --bounds.")
+        raise InputError(
+            f"--bounds is for an amount, not for a {name}. Add --statistic mean, sum or median, or drop --bounds."
+        )
     return replace(statistic, bounds=Bounds(*bounds))
 
 

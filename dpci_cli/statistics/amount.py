@@ -1,7 +1,7 @@
 """What the statistics of a numeric column have in common: public bounds, to which each value is clamped."""
 
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,9 @@ _ANY_AMOUNT = Bounds(0.0, 2.0**200)
 class OfAmount(Statistic):
     bounds: Bounds | None = None  # None only where nothing is released
 
-    is_additive: ClassVar[bool] = False  # whether it adds the amounts up, so that clamping any of them biases it
+    @property
+    def clamped_to(self) -> tuple[float, float] | None:
+        return None if self.bounds is None else (self.bounds.lower, self.bounds.upper)
 
 
 @dataclass(frozen=True)
@@ -36,8 +38,6 @@ class Additive(OfAmount):
 
     So the table and its standard errors are those of a yes/no outcome, and have the same sensitivities.
     """
-
-    is_additive = True
 
     @property
     def span(self) -> Bounds:

@@ -31,6 +31,16 @@ class Statistic(ABC):
     is_ratio: ClassVar[bool]  # whether an estimate divides by the size of its group
     has_categories: ClassVar[bool] = False  # whether --outcome is a column of listed values, with an estimate each
 
+    @property
+    def clamped_to(self) -> tuple[float, float] | None:
+        """The public bounds, if its outcome is an amount."""
+        return None
+
+    @property
+    def quantiles(self) -> tuple[float, ...]:
+        """Those that it estimates, if any."""
+        return ()
+
     # What a row adds.
 
     def outcome_of_answer(self, answers: int, missing: str) -> Ints:

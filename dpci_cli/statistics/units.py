@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+MEDIAN = 50  # percent
+
 
 class Units(NamedTuple):
     """The defaults describe an amount in a column's own units: of either sign, and of any size."""
@@ -32,3 +34,9 @@ class Units(NamedTuple):
 
 SHARE = Units("proportion", "Proportion", "share", is_share=True, preposition="with", planned_heading="Share")
 PEOPLE = Units("people", "Number of people", "number", is_count=True, preposition="with")
+
+
+def quantile_name(quantile: float) -> str:
+    """As --statistic takes it."""
+    percent = round(quantile * 100)
+    return "median" if percent == MEDIAN else f"p{percent}"

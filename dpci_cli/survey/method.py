@@ -7,6 +7,7 @@ from dpci_cli.methods import abilities, find_method
 from dpci_cli.methods.base import Method, Options
 from dpci_cli.settings import WEIGHTING, Settings, flag_of
 from dpci_cli.statistics import find_statistic
+from dpci_cli.statistics.amount import OfAmount
 from dpci_cli.statistics.base import Statistic
 from dpci_cli.survey.question import Question
 
@@ -30,10 +31,15 @@ def options_of(settings: Settings, rho: Fraction) -> Options:
 
 
 def statistic_of(settings: Settings) -> Statistic:
-    return find_statistic(settings.statistic, bool(settings.categories))
+    return find_statistic(settings.statistic, bool(settings.categories), settings.bounds)
 
 
 def check_answerable(method: Method, options: Options, question: Question) -> None:
     """Refuse what the method cannot answer, or could only by taking a public fact from the data."""
     abilities.check(method, options, abilities.TableNeeds(question.subpopulation, len(question.by) > 1))
+    if isinstance(options.statistic, OfAmount) and options.statistic.bounds is None:
+        raise InputError(
+            f"--statistic {options.statistic.name} needs --bounds L,U: a public range, to which each amount is "
+            "clamped. `dpci inspect` needs none, and suggests some."
+        )
     question.sampling.check_public(question.settings, question.table)

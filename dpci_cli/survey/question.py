@@ -13,6 +13,8 @@ from dpci_cli.reading.base import CONDITION_SYNTAX, ReadOptions, find_column
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.reading.values import fold, read_value
 from dpci_cli.settings import READING, WEIGHTING, Settings
+from dpci_cli.statistics import find_statistic
+from dpci_cli.statistics.amount import OfAmount
 from dpci_cli.survey.bounds import WeightBounds, bounds_of
 from dpci_cli.survey.dimensions import Dimension, check_categories, dimensions_of
 from dpci_cli.survey.sampling import Sampling, sampling_of
@@ -63,6 +65,10 @@ class Question:
         for code in settings.na_value if settings.decimal != "," else ():
             if "," in code and all(read_value(part).number is not None for part in code.split("=")[-1].split(",")):
                 raise InputError(f"--na-value takes one code, not '{code}'. Repeat the flag for each.")
+        if settings.counts and isinstance(find_statistic(settings.statistic), OfAmount):
+            raise InputError(
+                f"With --counts the data has no amounts, so it has no {settings.statistic}. Give the rows."
+            )
         if settings.counts and settings.unit:
             raise InputError(
                 "With --counts the data has no ids, so --unit cannot be checked. Drop it, or give the rows."
@@ -145,6 +151,7 @@ class Question:
     def describe(self) -> dict[str, object]:
         """This question's part of what a ledger records of a release."""
         settings = self.settings
+        statistic = find_statistic(settings.statistic, bool(settings.categories)).name
         by, groups = (
             [spell(dimension.condition) for dimension in self.by],
             [list(dimension.groups) for dimension in self.by],
@@ -169,7 +176,8 @@ class Question:
             "groups": groups[0] if len(by) == 1 else groups,
             "complete_groups": self.has_complete_groups,
             "categories": list(settings.categories),
-            "statistic": None if settings.statistic == "proportion" else settings.statistic,
+            "statistic": None if statistic == "proportion" else statistic,
+            "bounds": list(settings.bounds or ()),
             **{name: getattr(settings, name) for name in WEIGHTING},
         }
 
