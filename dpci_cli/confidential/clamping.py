@@ -44,7 +44,9 @@ class Histogram(NamedTuple):
         cells, bins, sums = amounts.by_size.entries()
         weight = sample.further_weight(cells)
         weights, squares = (
-            np.stack([np.bincount(bins, column * factor, len(amounts.edges) + 1) for column in columns.T])
+            np.stack([np.bincount(bins, column * factor, len(amounts.edges) + 1) for column in columns.T]).astype(
+                np.float64
+            )
             for columns, factor in ((sums[:, :3], weight), (sums[:, 3:], weight**2))
         )
         held = np.flatnonzero(weights[0])
@@ -53,7 +55,7 @@ class Histogram(NamedTuple):
     def round_bounds(self, share: float) -> Bounds:
         """Those that clamp about this share of the people at each end. Positive amounts are clamped from above only."""
         up_to = self.weights[0].cumsum() / self.weights[0].sum()
-        upper = self.edges[self.bins[min(np.searchsorted(up_to, 1 - share), len(up_to) - 1) if share else -1]]
+        upper = self.edges[self.bins[min(int(np.searchsorted(up_to, 1 - share)), len(up_to) - 1) if share else -1]]
         first = self.bins[0] if self.edges[self.bins[0]] >= 0 else self.bins[np.searchsorted(up_to, share, "right")]
         lower = self.edges[first - 1] if first else -np.inf
         if self.edges[first] >= 0 and lower < _WORTH_A_LOWER_BOUND * upper:

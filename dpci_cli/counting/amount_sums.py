@@ -51,4 +51,4 @@ def second_moments(amounts: FractionTally, weighted: TalliedWeights) -> Array:
     """As (1, 2, strata or 1, cells). Only a variance from the weights alone needs them stratum by stratum."""
     cells, _, values = amounts.moments.entries()
     strata = (weighted.place(cells)[0], len(weighted.domains.rows)) if weighted.kind.needs_squares else (0, 1)
-    return np.moveaxis(weighted.table(cells, values, *strata).sum(axis=1), -1, 1)
+    return np.asarray(np.moveaxis(weighted.table(cells, values, *strata).sum(axis=1), -1, 1))

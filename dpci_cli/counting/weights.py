@@ -56,7 +56,7 @@ class WeightTally:
         self.evidence: Counter[str] = Counter()  # on whether the weights are what they are declared to be
 
     def add(
-        self, batch: Batch, cell: Coded, evaluator: Evaluator, bounded: RowBounds, amounts: Amounts | None
+        self, batch: Batch, cell: Coded, evaluator: Evaluator, bounded: RowBounds, amounts: Amounts | None = None
     ) -> Array:
         """Add a batch, and return the cells of its rows that have no weight."""
         weighting, evaluator = self.weighting, evaluator.without_codes()

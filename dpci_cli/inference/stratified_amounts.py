@@ -34,7 +34,8 @@ class StratumWeights(NamedTuple):
     @classmethod
     def of(cls, answers: Answers, design: StratifiedDesign, is_ratio: bool) -> "StratumWeights":
         if "size" not in answers:
-            return cls(design.weight, design.variance_weight, np.zeros_like(design.weight), design.sample * 1.0)
+            sample = design.sample.astype(np.float64)
+            return cls(design.weight, design.variance_weight, np.zeros_like(design.weight), sample)
         noisy = NoisyWeights.of(answers["size"], design.population, is_ratio)
         squared = noisy.weight**2
         return cls(noisy.weight, squared * noisy.unsampled, squared * noisy.error, answers["size"].value, noisy)
@@ -45,7 +46,8 @@ def column_totals(answers: Answers, design: StratifiedDesign) -> Noisy:
     if MERGED in answers:
         return answers[MERGED]
     table = answers["table"]
-    return Noisy(*(design.over_cells(part.reshape(*part.shape[:2], -1)) for part in (table.value, table.variance)))
+    value, variance = (design.over_cells(part.reshape(*part.shape[:2], -1)) for part in (table.value, table.variance))
+    return Noisy(value, variance)
 
 
 def limits_of(

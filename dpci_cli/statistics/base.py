@@ -26,10 +26,17 @@ YES, NO = 0, 1  # the outcomes of a yes/no question
 
 @dataclass(frozen=True)
 class Statistic(ABC):
-    name: ClassVar[str]  # as --statistic takes it, and a release records it
-    units: ClassVar[Units]
     is_ratio: ClassVar[bool]  # whether an estimate divides by the size of its group
     has_categories: ClassVar[bool] = False  # whether --outcome is a column of listed values, with an estimate each
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """As --statistic takes it, and a release records it."""
+
+    @property
+    @abstractmethod
+    def units(self) -> Units: ...
 
     @property
     def clamped_to(self) -> tuple[float, float] | None:

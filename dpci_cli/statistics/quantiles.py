@@ -52,11 +52,11 @@ class Quantiles(OfAmount, SharesBelow):
         return cls(bounds, tuple(sorted(set(map(int, percents)))))
 
     @property
-    def name(self) -> str:
+    def name(self) -> str:  # type: ignore[override]  # a proportion's is a plain attribute
         return ",".join(map(quantile_name, self.quantiles))
 
     @property
-    def units(self) -> Units:
+    def units(self) -> Units:  # type: ignore[override]
         if len(self.percents) > 1:
             return Units("amount", "Percentiles", "percentiles")
         if self.percents == (MEDIAN,):
