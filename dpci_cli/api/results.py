@@ -14,6 +14,7 @@ from dpci_cli.output.previews import preview_report
 from dpci_cli.output.style import PLAIN, Style
 from dpci_cli.output.text import Grid, Report
 from dpci_cli.release import budgets, comparison, preview, result
+from dpci_cli.release.question_words import range_in_words
 
 
 class Result(Shown, result.Result):
@@ -28,6 +29,8 @@ class Result(Shown, result.Result):
             if parts and isinstance(parts, tuple):
                 facts.append(f"{len(parts):,} {name}")
         facts.append(f"rho {self.rho:.4g}")
+        if self.bounds:
+            facts.append(f"clamped to {range_in_words(self.bounds)}")
         if self.trim_weights:
             differ = getattr(self, "max_weights", None) or getattr(self, "stratum_max_weights", None)
             facts.append(f"weights trimmed at {'up to ' if differ else ''}{self.max_weight:.12g}")

@@ -8,15 +8,19 @@ from dpci_cli.arrays import Floats, finite
 from dpci_cli.confidential.clamping import bounds_for_quantiles, clamping, median_advice
 from dpci_cli.confidential.trimming import rhos_to_show, trimming
 from dpci_cli.counting.count import Counted
+from dpci_cli.counting.stratified_sample import StratifiedSample
 from dpci_cli.designs.weighted import WeightedDesign
 from dpci_cli.diagnostics import Diagnostic, Severity, diagnose
 from dpci_cli.inference.intervals import Intervals, z_value
-from dpci_cli.ordinary.stratified import ordinary_strata, ordinary_stratified
-from dpci_cli.ordinary.weighted import ordinary_weighted
+from dpci_cli.ordinary.any_statistic import stratified_intervals, weighted_intervals
+from dpci_cli.ordinary.stratified import ordinary_strata
+from dpci_cli.privacy.binned import WeightsByAmount
 from dpci_cli.privacy.design import StratifiedDesign
-from dpci_cli.privacy.sums import Counts, UnroundedSums
+from dpci_cli.privacy.sums import UnroundedSums
 from dpci_cli.settings import Settings
 from dpci_cli.statistics.amount import OfAmount
+from dpci_cli.statistics.base import Statistic
+from dpci_cli.statistics.quantiles import Quantiles
 from dpci_cli.survey.method import statistic_of
 from dpci_cli.survey.sampling import STRATIFIED, WEIGHTED
 
@@ -26,17 +30,15 @@ Figures = dict[str, Floats]  # each shaped (1, columns)
 
 def stratified_answer(counted: Counted, settings: Settings, sound: bool) -> Answer:
     counts, design, z = counted.sums, counted.design, z_value(settings.confidence)
-    assert isinstance(counts, Counts)
     assert isinstance(design, StratifiedDesign)
-    sample, by_outcome = counts.sample[0], counts.outcomes[0].sum(axis=1)
+    assert isinstance(counted.sample, StratifiedSample)
+    statistic, rows_alone = statistic_of(settings), counted.sample.counts()
+    is_yes_or_no = not (counted.categories or isinstance(statistic, OfAmount))
+    sample, by_outcome = rows_alone.sample[0], rows_alone.outcomes[0].sum(axis=1)
     columns = design.population, sample, by_outcome[0], by_outcome[1:].sum(axis=0)
     strata = [
         {"key": key, "population": int(size) if size.is_integer() else size, "sample": rows}
-        | (
-            {}
-            if counted.categories or isinstance(statistic_of(settings), OfAmount)
-            else {"positive": yes, "negative": no}
-        )
+        | ({"positive": yes, "negative": no} if is_yes_or_no else {})
         for key, size, rows, yes, no in zip(counted.domains.strata_keys(), *(c.tolist() for c in columns), strict=True)
     ]
     if not sound:
@@ -45,19 +47,19 @@ def stratified_answer(counted: Counted, settings: Settings, sound: bool) -> Answ
     if (sample == 0).any():
         warnings.append("Some strata have no rows. The estimate shown here is for the other strata.")
     if ((sample == 1) & (design.population > 1)).any():
-        taken = "about the group's estimate" if isinstance(statistic_of(settings), OfAmount) else "at its worst, 1/4"
+        taken = "about the group's estimate" if isinstance(statistic, OfAmount) else "at its worst, 1/4"
         warnings.append(f"Some strata have one row. Their variance is taken {taken}.")
-    if settings.per_stratum and not (counted.categories or isinstance(statistic_of(settings), OfAmount)):
-        together = replace(counts, outcomes=counts.outcomes.sum(axis=2, keepdims=True))
-        figures = _figures(ordinary_strata(together, design, statistic_of(settings), z))
+    if settings.per_stratum and is_yes_or_no:
+        together = replace(rows_alone, outcomes=rows_alone.outcomes.sum(axis=2, keepdims=True))
+        figures = _figures(ordinary_strata(together, design, statistic, z))
         strata = [row | _numbers(figures, at) for at, row in enumerate(strata)]
-    table, empty = _table(counted, list(map(_figures, ordinary_stratified(counts, design, statistic_of(settings), z))))
+    table, empty = _table(counted, list(map(_figures, stratified_intervals(counts, design, statistic, z))), statistic)
     return table | {"strata": strata}, warnings + empty
 
 
 def weighted_answer(counted: Counted, settings: Settings, sound: bool) -> Answer:
     totals, design, z = counted.sums, counted.design, z_value(settings.confidence)
-    assert isinstance(totals, UnroundedSums)
+    assert isinstance(totals, UnroundedSums | WeightsByAmount)
     assert isinstance(design, WeightedDesign)
     assert counted.weighted is not None
     facts: dict[str, Any] = {}
@@ -67,10 +69,11 @@ def weighted_answer(counted: Counted, settings: Settings, sound: bool) -> Answer
         facts = {"clusters": sum(found), "strata": [{"key": k, "sample": n, "clusters": m} for k, n, m in rows if k]}
     if not sound:
         return facts, []
-    each = ordinary_weighted(totals, design, statistic_of(settings), z)
+    statistic = statistic_of(settings)
+    each = weighted_intervals(totals, design, statistic, z)
     extra = ("design_effect", "design_effect_without_replacement", "df")
     table, empty = _table(
-        counted, [_figures(one.intervals) | {name: getattr(one, name) for name in extra} for one in each]
+        counted, [_figures(one.intervals) | {name: getattr(one, name) for name in extra} for one in each], statistic
     )
     facts["trimming"] = trimming(counted, table["se"], settings)
     return facts | table, empty
@@ -91,10 +94,14 @@ def add_clamping(figures: dict[str, Any], counted: Counted, settings: Settings) 
     return diagnose(Severity.WARNING, median_advice(figures["clamping"], figures["se"], z))
 
 
-def _table(counted: Counted, outcomes: Sequence[Figures]) -> Answer:
+def _table(counted: Counted, outcomes: Sequence[Figures], statistic: Statistic) -> Answer:
     """The overall figures, and those of each group and margin."""
 
     def column(at: int | None) -> dict[str, Any]:
+        if isinstance(statistic, Quantiles) and len(outcomes) > 1:
+            listed = zip(statistic.quantiles, outcomes, strict=True)
+            quantiles = [{"quantile": quantile, **_numbers(each, at)} for quantile, each in listed]
+            return _numbers(outcomes[statistic.middle], at) | {"quantiles": quantiles}
         if not counted.categories:
             return _numbers(outcomes[0], at)
         rows = [

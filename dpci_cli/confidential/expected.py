@@ -39,7 +39,9 @@ class Expectation:
         self.question, self.mechanism = question, _mechanism(question)
         self._awaits_bound = question.sampling.awaits_bound(question.settings, question.table)
         # A release puts weights on a grid, which `inspect` does not, so the same pass sums them its way too.
-        needs_own_sums = self.mechanism and job.weighting and not self._awaits_bound
+        # The same goes for the bins of a quantile.
+        has_grid = self.mechanism and (job.weighting or self.mechanism.options.statistic.quantiles)
+        needs_own_sums = has_grid and not self._awaits_bound
         self.jobs = [replace(job, unrounded=False)] if needs_own_sums else []
 
     def add_to(self, figures: Fields, counted: Counted, tallies: Sequence[Consumer], data: Dataset) -> list[Diagnostic]:

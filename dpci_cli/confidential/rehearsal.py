@@ -10,9 +10,9 @@ from dpci_cli.designs.weighted import WeightedDesign
 from dpci_cli.diagnostics import Audience, Diagnostic, Severity, diagnose
 from dpci_cli.errors import InputError
 from dpci_cli.inference.intervals import Estimates, z_value
-from dpci_cli.ordinary.weighted import ordinary_weighted
+from dpci_cli.ordinary.any_statistic import stratified_intervals, weighted_intervals
 from dpci_cli.planning.seeded_noise import SeededNoise
-from dpci_cli.privacy.sums import UnroundedSums
+from dpci_cli.privacy.design import StratifiedDesign
 from dpci_cli.release.mechanism import Mechanism
 from dpci_cli.statistics.amount import OfAmount
 from dpci_cli.survey.method import statistic_of
@@ -42,15 +42,18 @@ def release_diagnostics(question: Question, counted: Counted) -> list[Diagnostic
 
 def _with_seeded_noise(mechanism: Mechanism, counted: Counted) -> Estimates:
     method, options = mechanism.method, mechanism.options
+    if options.statistic.quantiles:  # whose exact amounts no method accepts
+        assert isinstance(counted.design, StratifiedDesign)
+        z = z_value(mechanism.confidence)
+        return Estimates(tuple(stratified_intervals(counted.sums, counted.design, options.statistic, z)))
     answers = method.measure(counted.sums, counted.design, options, SeededNoise(np.random.default_rng(0)))
     return method.estimates_at(mechanism.confidence, answers, counted.design, options)
 
 
 def _without_noise(mechanism: Mechanism, counted: Counted) -> Estimates:
     """Unrounded sums cannot be measured, and no warning of theirs depends on noise."""
-    assert isinstance(counted.sums, UnroundedSums)
     assert isinstance(counted.design, WeightedDesign)
-    answers = ordinary_weighted(
+    answers = weighted_intervals(
         counted.sums, counted.design, mechanism.options.statistic, z_value(mechanism.confidence)
     )
     return Estimates(tuple(each.intervals for each in answers))

@@ -20,7 +20,8 @@ from dpci_cli.inference.forecasts import variances_with_public_sizes
 from dpci_cli.inference.intervals import Estimates
 from dpci_cli.inference.merging import NoisyTable
 from dpci_cli.methods import stratified, stratified_amounts
-from dpci_cli.methods.base import Feature, Forecast, MethodFor, Options
+from dpci_cli.methods.base import Feature, Forecast, Options
+from dpci_cli.methods.with_quantiles import WithQuantiles
 from dpci_cli.privacy.answers import Answers, Noisy
 from dpci_cli.privacy.budget import SUBSTITUTE
 from dpci_cli.privacy.design import StratifiedDesign
@@ -113,7 +114,7 @@ def forecast(design: StratifiedDesign, proportion: Floats, options: Options) -> 
     return Forecast(*variances_with_public_sizes(design, proportion, *noises))
 
 
-METHOD = MethodFor(
+METHOD = WithQuantiles(
     name="joint",
     neighbours=SUBSTITUTE,
     features=frozenset(Feature) - {Feature.CLIP_STRATA},

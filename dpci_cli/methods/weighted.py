@@ -21,7 +21,8 @@ from dpci_cli.inference.intervals import Estimates
 from dpci_cli.inference.merging import MERGED, NoisyTable
 from dpci_cli.inference.reliability import cluster_warnings
 from dpci_cli.inference.split import Split
-from dpci_cli.methods.base import Feature, MethodFor, Options
+from dpci_cli.methods.base import Feature, Options
+from dpci_cli.methods.with_quantiles import WithQuantiles
 from dpci_cli.privacy.answers import Answers, Noisy
 from dpci_cli.privacy.budget import ADD_REMOVE
 from dpci_cli.privacy.query import Noise, ask_one
@@ -73,7 +74,7 @@ def _warnings(design: WeightedDesign, options: Options, estimates: Estimates) ->
     return cluster_warnings(design.declared)
 
 
-METHOD = MethodFor(
+METHOD = WithQuantiles(
     name="weighted",
     neighbours=ADD_REMOVE,
     substitution_factor=4,

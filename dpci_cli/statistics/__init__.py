@@ -8,10 +8,11 @@ from dpci_cli.statistics.base import Statistic
 from dpci_cli.statistics.categories import CategoryShares, CategoryTotals
 from dpci_cli.statistics.mean import Mean
 from dpci_cli.statistics.proportion import Proportion
+from dpci_cli.statistics.quantiles import Quantiles
 from dpci_cli.statistics.sum import Sum
 from dpci_cli.statistics.total import Total
 
-STATISTICS: list[Statistic] = [Proportion(), CategoryShares(), Total(), CategoryTotals(), Mean(), Sum()]
+STATISTICS: list[Statistic] = [Proportion(), CategoryShares(), Total(), CategoryTotals(), Mean(), Sum(), Quantiles()]
 
 
 def statistic_names() -> list[str]:
@@ -33,11 +34,13 @@ def find_statistic(
 
 
 def _named(name: str, categories: bool) -> Statistic:
-    named = [each for each in STATISTICS if each.name == name]
+    quantiles = Quantiles.named(name)
+    named = [quantiles] if quantiles else [each for each in STATISTICS if each.name == name]
     if not named:
         known = statistic_names()
         raise InputError(
-            f"--statistic must be one of {' '.join(map(repr, known))}, not {name!r}.{suggestion(name, known)}"
+            f"--statistic must be one of {' '.join(map(repr, known))}, or a percentile such as 'p90', not {name!r}."
+            f"{suggestion(name, known)}"
         )
     for statistic in named:
         if statistic.has_categories == categories:
