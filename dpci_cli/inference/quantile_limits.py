@@ -22,7 +22,8 @@ from dpci_cli.inference.weighted_totals import SamplingError, Totals, summed
 from dpci_cli.privacy.answers import Noisy
 from dpci_cli.privacy.design import StratifiedDesign
 
-_TIE = 1e-3  # of a row. Where exactly half lie up to an amount, that amount is the median, whatever a faint noise says
+# Where exactly half lie up to an amount, that amount is the median, whatever a faint noise says.
+_TIE_IN_NOISES, _MOST_TIE = 4, 1e-3  # standard deviations, and rows at the bound
 
 
 class Cut(NamedTuple):
@@ -107,7 +108,8 @@ def quantile_limits(
         too_high = gap.value > _margin(own, gap.variance, 1 - quantile, z)
         lower, upper = _ends_of_runs(too_low, too_high, last_bins, bins)
 
-        crossing = _crossing(rising(gap.value) + _TIE * search.bounds, last_bins)
+        tie = np.minimum(_TIE_IN_NOISES * np.sqrt(gap.variance.max(axis=1, keepdims=True)), _MOST_TIE * search.bounds)
+        crossing = _crossing(rising(gap.value) + tie, last_bins)
         estimate = np.maximum(bins.values(crossing), estimate)  # never below that of a lower quantile
         lower = np.where(lost | unbounded, bins.lower, np.minimum(lower, estimate))
         upper = np.where(lost | unbounded, bins.upper, np.maximum(upper, estimate))
