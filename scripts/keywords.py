@@ -9,6 +9,7 @@ from typing import Any
 from dpci_cli.cli.app import command_line
 from dpci_cli.cli.completion import fixed_values
 from dpci_cli.cli.options import TOPICS
+from dpci_cli.settings.options import SPELLINGS
 
 TARGET = Path(__file__).parents[1] / "dpci_cli" / "api" / "keywords.py"
 # Not imported, since the package would load the file that is being written, which may be broken.
@@ -38,6 +39,9 @@ _BY_NAME = {
     "strata": "File | Frame",
     "outcome": "str",
     "max_weight": "Number | NumbersByValue",
+    "standard": "str | NumbersByValue",
+    "statistic": "Texts",
+    "versus": "str | float",
     "population": "Number",
     "deff": "Numbers",
     "bounds": "Numbers",
@@ -68,6 +72,7 @@ def _flags(command: str) -> Iterator[tuple[str, Any]]:
     for each in found.params:
         if each.param_type_name == "option" and each.expose_value:
             yield each.opts[0][2:].replace("-", "_"), each
+            yield from ((other, each) for other in SPELLINGS if f"--{other}" in each.opts)
 
 
 def _kind(command: str, name: str, flag: Any) -> str:
@@ -105,7 +110,9 @@ def source() -> str:
         for name, (kind, text) in _WITHOUT_FLAG.items():
             lines[title][name] = f"    {name}: Annotated[{kind} | None, {json.dumps(text)}]"
     topics = {
-        "_" + topic.title().replace(" ", ""): [line for name, line in lines["Interval"].items() if name in names]
+        "_" + topic.title().replace(" ", ""): [
+            line for name, line in lines["Interval"].items() if SPELLINGS.get(name, name) in names
+        ]
         for topic, names in TOPICS.items()
     }
     classes = [_class(topic, [], shared) for topic, shared in topics.items()]

@@ -52,8 +52,13 @@ class _Question(TypedDict, total=False):
     groups: Annotated[Lists | None, "The groups, unless the strata table lists them; one list for each by=."]
     complete_groups: Annotated[bool | None, "Everyone is in a listed group; refuse data in which someone is not."]
     categories: Annotated[Values | None, "Give the share of each of these values of outcome=; or the word labels."]
-    statistic: Annotated[Literal["proportion", "total", "mean", "sum"] | None, "proportion (the default) or total; for an amount, mean, sum, median, p90 or a list such as p25,p75."]
+    statistic: Annotated[Texts | None, "proportion (the default) or total; for an amount, mean, sum, median, p90 or a list such as p25,p75."]
     bounds: Annotated[Numbers | None, "The public range of an amount. A value outside it counts as the nearer end."]
+    versus: Annotated[str | float | None, "Also give each other group less this one, with its own interval."]
+    trend: Annotated[bool | None, "Also give the least-squares slope over the groups of the last by=, in order."]
+    standardise: Annotated[str | None, "Average each estimate over this column's groups, as standard= weights them."]
+    standardize: Annotated[str | None, "Average each estimate over this column's groups, as standard= weights them."]
+    standard: Annotated[str | NumbersByValue | None, "The standard population: the people in each group or band."]
 
 
 class _Reading(TypedDict, total=False):

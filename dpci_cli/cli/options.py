@@ -11,6 +11,7 @@ import typer
 from dpci_cli.cli.completion import completer
 from dpci_cli.errors import InputError
 from dpci_cli.settings import Settings, flag_of, listed_values
+from dpci_cli.settings.options import SPELLINGS
 
 Command = Callable[..., None]
 DataArgument = Annotated[list[str], typer.Argument(metavar="DATA...", help="Files, folders, or - for standard input.")]
@@ -71,7 +72,8 @@ def shared_flags(*names: str) -> Callable[[Command], Command]:
 def _parameter(name: str) -> inspect.Parameter:
     kind, metavar, text = next(flags[name] for flags in TOPICS.values() if name in flags)
     flag = flag_of(name) + (f"/--no-{flag_of(name)[2:]}" if kind is SWITCH else "")  # to undo dpci.toml
-    option = typer.Option(flag, metavar=metavar, help=text, show_default=False, autocompletion=completer(name))
+    flags = [flag, *(flag_of(other) for other, meant in SPELLINGS.items() if meant == name)]
+    option = typer.Option(*flags, metavar=metavar, help=text, show_default=False, autocompletion=completer(name))
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option])
 
 

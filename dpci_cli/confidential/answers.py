@@ -13,10 +13,10 @@ from dpci_cli.designs.weighted import WeightedDesign
 from dpci_cli.diagnostics import Diagnostic, Severity, diagnose
 from dpci_cli.inference.intervals import Intervals, z_value
 from dpci_cli.ordinary.any_statistic import stratified_intervals, weighted_intervals
-from dpci_cli.ordinary.stratified import ordinary_strata
+from dpci_cli.ordinary.stratified import ordinary_comparisons, ordinary_strata
 from dpci_cli.privacy.binned import WeightsByAmount
 from dpci_cli.privacy.design import StratifiedDesign
-from dpci_cli.privacy.sums import UnroundedSums
+from dpci_cli.privacy.sums import Counts, UnroundedSums
 from dpci_cli.settings import Settings
 from dpci_cli.statistics.amount import OfAmount
 from dpci_cli.statistics.base import Statistic
@@ -53,7 +53,9 @@ def stratified_answer(counted: Counted, settings: Settings, sound: bool) -> Answ
         together = replace(rows_alone, outcomes=rows_alone.outcomes.sum(axis=2, keepdims=True))
         figures = _figures(ordinary_strata(together, design, statistic, z))
         strata = [row | _numbers(figures, at) for at, row in enumerate(strata)]
-    table, empty = _table(counted, list(map(_figures, stratified_intervals(counts, design, statistic, z))), statistic)
+    each = stratified_intervals(counts, design, statistic, z)
+    compared = ordinary_comparisons(counts, design, statistic, z) if isinstance(counts, Counts) else []
+    table, empty = _table(counted, list(map(_figures, each)), compared, statistic)
     return table | {"strata": strata}, warnings + empty
 
 
@@ -72,9 +74,8 @@ def weighted_answer(counted: Counted, settings: Settings, sound: bool) -> Answer
     statistic = statistic_of(settings)
     each = weighted_intervals(totals, design, statistic, z)
     extra = ("design_effect", "design_effect_without_replacement", "df")
-    table, empty = _table(
-        counted, [_figures(one.intervals) | {name: getattr(one, name) for name in extra} for one in each], statistic
-    )
+    figures = [_figures(one.intervals) | {name: getattr(one, name) for name in extra} for one in each]
+    table, empty = _table(counted, figures, [one.comparisons for one in each if one.comparisons], statistic)
     facts["trimming"] = trimming(counted, table["se"], settings)
     return facts | table, empty
 
@@ -94,10 +95,12 @@ def add_clamping(figures: dict[str, Any], counted: Counted, settings: Settings) 
     return diagnose(Severity.WARNING, median_advice(figures["clamping"], figures["se"], z))
 
 
-def _table(counted: Counted, outcomes: Sequence[Figures], statistic: Statistic) -> Answer:
-    """The overall figures, and those of each group and margin."""
+def _table(
+    counted: Counted, outcomes: Sequence[Figures], compared: Sequence[Intervals], statistic: Statistic
+) -> Answer:
+    """The overall figures, and those of each group, margin and comparison."""
 
-    def column(at: int | None) -> dict[str, Any]:
+    def column(at: int | None, outcomes: Sequence[Figures] = outcomes) -> dict[str, Any]:
         if isinstance(statistic, Quantiles) and len(outcomes) > 1:
             listed = zip(statistic.quantiles, outcomes, strict=True)
             quantiles = [{"quantile": quantile, **_numbers(each, at)} for quantile, each in listed]
@@ -112,8 +115,14 @@ def _table(counted: Counted, outcomes: Sequence[Figures], statistic: Statistic) 
     domains, table = counted.domains, column(0)
     for name, groups in (("groups", domains.groups), ("margins", domains.margins)):
         table[name] = groups and [{"key": key, **column(at)} for key, at in groups]
+    comparisons = list(map(_figures, compared))
+    table |= domains.comparisons.fields(lambda key, at: {"key": key, **column(at, comparisons)}, list)
+    within = ""
+    if domains.standard:
+        table["standardise"], table["standard"] = domains.standard
+        within = f" in some group of {table['standardise']}"
     empty = [
-        f"The group '{'/'.join(group['key'].values())}' has no rows with a known outcome."
+        f"The group '{'/'.join(group['key'].values())}' has no rows with a known outcome{within}."
         for group in table["groups"] or ()
         if group.get("categories", [group])[0]["estimate"] is None
     ]

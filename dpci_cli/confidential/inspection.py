@@ -48,6 +48,12 @@ class Inspection:
     quantiles: list[dict[str, Any]] | None = None
     clamping: list[dict[str, Any]] | None = None  # for a mean or a sum: what some round bounds would do
     margins: list[dict[str, Any]] | None = None
+    standardise: str | None = None  # these six are as in a release
+    standard: dict[str, float] | None = None
+    versus: dict[str, str] | None = None
+    differences: list[dict[str, Any]] | None = None
+    trend: dict[str, Any] | None = None
+    trends: list[dict[str, Any]] | None = None
     # These are for the method weighted.
     design_effect: float | None = None
     design_effect_without_replacement: float | None = None
@@ -107,7 +113,8 @@ def inspect_data(settings: Settings, inputs: Inputs, progress: Progress | None =
         *diagnose(Severity.SLIP, [*data.slips, *release_slips.for_inspection(settings, inputs, data)]),
     ]
     if absent:
-        question = replace(question, by=tuple(dimension for dimension in question.by if dimension.whole))
+        whole = tuple(dimension for dimension in question.by if dimension.whole)
+        question = replace(question, by=whole, settings=replace(settings, versus=None, trend=False, standardise=None))
     try:
         counted = counting.settle(question, tally, data)
     except InputError as error:

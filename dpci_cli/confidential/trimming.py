@@ -96,6 +96,8 @@ def trimming(counted: Counted, se: float | None, settings: Settings) -> list[dic
     found = []
     for capped in _choices(weighted):
         bias = capped.estimates(statistic) - untrimmed.estimates(statistic)
+        if standard := counted.domains.contrasts.standard:
+            bias = standard.averages.of(bias)
         row = {"max_weight": capped.bound, "trimmed": capped.trimmed, **_bias_of(counted, bias, 0), "width": {}}
         if capped.by_class:
             row["as_declared"] = True

@@ -32,7 +32,12 @@ class StratifiedSample(Sample):
         public_sample = self.cells.sum(axis=(1, 2)) if question.public_sizes else None
         population = self.table.population[domains.rows]
         return StratifiedDesign(
-            population, public_sample, domains.block_starts, question.subpopulation, domains.shape.margins
+            population,
+            public_sample,
+            domains.block_starts,
+            question.subpopulation,
+            domains.shape.margins,
+            domains.contrasts,
         )
 
     def sums(self) -> Sums:

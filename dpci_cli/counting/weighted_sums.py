@@ -55,7 +55,9 @@ class TalliedWeights(Places):
         bounds = self.weights.bounded.declared
         of_cells = bounds.of_cells(domains.rows, domains.block_starts, domains.shape.cells)
         has_units = self.units is not None
-        return WeightedDesign(bounds.largest, kind, self.df, domains.shape, subpopulation, blocks, of_cells, has_units)
+        return WeightedDesign(
+            bounds.largest, kind, self.df, domains.shape, subpopulation, blocks, of_cells, has_units, domains.contrasts
+        )
 
     @property
     def classes_above_bound(self) -> Ints:

@@ -15,6 +15,7 @@ class TableNeeds(NamedTuple):
     subpopulation: bool = False  # groups that cut across strata
     several_ways: bool = False
     empty_strata: bool = False  # known beforehand only in a simulation
+    contrasts: bool = False
 
 
 class _Obstacle(NamedTuple):
@@ -63,6 +64,8 @@ def _obstacles(method: Method, options: Options, needs: TableNeeds) -> Iterator[
             yield _Obstacle(f"{name} has no {feature.value}.", "Drop it")
     if method.statistics is not None and statistic.name not in method.statistics:
         yield _Obstacle(f"{name} has no --statistic {statistic.name}.", "Drop it")
+    if lacks(Feature.CONTRASTS, needs.contrasts):
+        yield _Obstacle(f"{name} has no {Feature.CONTRASTS.value}.")
     if lacks(Feature.SUBPOPULATIONS, needs.subpopulation):
         yield _Obstacle(
             f"{name} cannot estimate for groups that cut across strata (--where or --by on a column "
@@ -81,6 +84,8 @@ def _obstacles(method: Method, options: Options, needs: TableNeeds) -> Iterator[
             "--per-stratum does not combine with groups that cut across strata, --missing exclude or --categories.",
             "Use --by with the stratum column instead",
         )
+    if options.exact and needs.contrasts:
+        yield _Obstacle(f"--exact has no proof for {Feature.CONTRASTS.value}.", "Drop --exact")
     one_proportion = statistic.name == "proportion" and not statistic.has_categories
     if options.exact and (needs.subpopulation or needs.several_ways or not one_proportion):
         yield _Obstacle(

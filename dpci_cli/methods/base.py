@@ -34,7 +34,7 @@ class Feature(Enum):
     CATEGORIES = "--categories"
     SUBPOPULATIONS = "groups that cut across strata"
     MARGINS = "a table of several ways"
-    CONTRASTS = "--versus, --trend and --standardise"
+    CONTRASTS = "--versus, --trend or --standardise"
 
 
 @dataclass(frozen=True)

@@ -89,7 +89,12 @@ def _second_round(counts: Counts, noisy: NoisyWeights, design: StratifiedDesign,
 
 
 def estimate(answers: Answers, design: StratifiedDesign, options: Options, z: float) -> Estimates:
-    return stratified.with_contrasts(_of_columns(answers, design, options, z), answers, design, options.statistic, z)
+    found = _of_columns(answers, design, options, z)
+    if not design.contrasts.are_asked:
+        return found
+    from dpci_cli.methods.stratified_contrasts import with_contrasts  # most releases have none
+
+    return with_contrasts(found, answers, design, options.statistic, z)
 
 
 def _of_columns(answers: Answers, design: StratifiedDesign, options: Options, z: float) -> Estimates:

@@ -54,16 +54,6 @@ def estimates_of(
     return Estimates(tuple(each), strata and statistic.from_shares(strata, design.population))
 
 
-def with_contrasts(
-    crude: Estimates, answers: Answers, design: StratifiedDesign, statistic: Statistic, z: float
-) -> Estimates:
-    if not design.contrasts.are_asked:
-        return crude
-    from dpci_cli.methods.stratified_contrasts import estimates  # most releases have none
-
-    return estimates(crude, answers, design, statistic, z)
-
-
 def proved_limits(answers: Answers, design: StratifiedDesign, confidence: float, usual: Estimates) -> Estimates:
     from dpci_cli.inference.exact import exact_estimates  # few releases need it
 

@@ -23,7 +23,7 @@ from dpci_cli.statistics.amount import Additive
 from dpci_cli.statistics.base import Statistic, constant
 
 
-def estimates(
+def with_contrasts(
     crude: Estimates, answers: Answers, design: StratifiedDesign, statistic: Statistic, z: float
 ) -> Estimates:
     """Arrays are (estimates, repetitions, columns) until the end."""

@@ -13,7 +13,9 @@ from dpci_cli.release.schema import NUMBERS, SCHEMA
 from dpci_cli.statistics.units import Units
 
 _ASSUMED = {
-    "design": "These groups share no person and no noise, so their errors are combined as independent.",
+    "released": "This is the release's own difference, from --versus, which allows for what the groups share.",
+    "design": "These groups share no person and no noise, so their errors are combined as independent. "
+    "To have a release list such differences, add --versus GROUP.",
     "independent": "The two samples are taken as independent, as --independent says.",
     "any": "The two errors are added, which holds under any correlation.",
 }

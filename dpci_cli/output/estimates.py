@@ -10,9 +10,17 @@ from dpci_cli.statistics.units import Units
 
 Fields = Mapping[str, Any]
 
-OVERALL, GROUP, MARGIN, STRATUM, DIFFERENCE = "overall", "group", "margin", "stratum", "difference"
+OVERALL, GROUP, MARGIN, STRATUM = "overall", "group", "margin", "stratum"
+DIFFERENCE, TREND = "difference", "trend"
 # The fields of a result that hold further parts of its table, in the order shown, and the level of their rows.
-LEVELS = {"groups": GROUP, "margins": MARGIN, "strata": STRATUM}
+LEVELS = {
+    "groups": GROUP,
+    "margins": MARGIN,
+    "strata": STRATUM,
+    "differences": DIFFERENCE,
+    "trend": TREND,
+    "trends": TREND,
+}
 # The fields that split a part into several estimates, and the field that names each of those.
 ITEMS = {"categories": "category"}
 
@@ -40,6 +48,8 @@ class EstimateTable(NamedTuple):
     top_label: str = OVERALL  # the name of the row for everyone
     item_field: str | None = None  # one of the values of ITEMS, if its rows have items
     margin_label: str = ALL  # in place of the group of a way that a margin sums over
+    versus: Mapping[str, str] | None = None  # the reference group of its differences, under the name of its way
+    quantity: str | None = None  # what its figures are, if not the statistic itself
 
     @classmethod
     def of(cls, result: Fields, top_label: str = OVERALL) -> "EstimateTable":
@@ -49,7 +59,8 @@ class EstimateTable(NamedTuple):
             for part in _listed(result.get(name)):
                 rows += _rows_of_part(level, part)
         item_field = next((field for name, field in ITEMS.items() if result.get(name)), None)
-        return cls(recorded_statistic(result["statistic"]), result["confidence"], rows, top_label, item_field)
+        statistic = recorded_statistic(result["statistic"])
+        return cls(statistic, result["confidence"], rows, top_label, item_field, versus=result.get("versus"))
 
     @property
     def units(self) -> Units:
@@ -77,6 +88,23 @@ class EstimateTable(NamedTuple):
     def only(self, *levels: str) -> "EstimateTable":
         return self._replace(rows=[row for row in self.rows if row.level in levels])
 
+    def without_comparisons(self) -> "EstimateTable":
+        return self.only(OVERALL, GROUP, MARGIN, STRATUM)
+
+    def comparisons(self) -> "EstimateTable":
+        """Its differences and trends, as the groups of a table of their own. It may have no rows."""
+        ways = self.ways
+        rows = [row._replace(level=GROUP, key=self._named(row, ways)) for row in self.only(DIFFERENCE, TREND).rows]
+        return self._replace(rows=rows, versus=None, quantity="Difference")
+
+    def _named(self, row: EstimateRow, ways: Sequence[str]) -> Mapping[str, str]:
+        """A row's key, in which a comparison says what it compares."""
+        if row.level == TREND:
+            return {way: row.key.get(way, self.margin_label) for way in ways[:-1]} | {ways[-1]: TREND}
+        if row.level == DIFFERENCE and self.versus:
+            return {**row.key, **{way: f"{row.key[way]} minus {group}" for way, group in self.versus.items()}}
+        return row.key
+
     def key_headings(self) -> list[str]:
         """A heading for each way, and one for the strata if there are any."""
         stratum = next((row for row in self.rows if row.level == STRATUM), None)
@@ -91,18 +119,18 @@ class EstimateTable(NamedTuple):
             elif row.level == STRATUM:
                 cells = ["" for _ in ways] + [row.part_name or "all"]
             else:
-                cells = place_of(row, ways, self.margin_label)
+                cells = [self._named(row, ways).get(way, self.margin_label) for way in ways]
             named.append((cells + [""] * columns)[:columns])
         return named
 
     def row_labels(self) -> list[str]:
         """What names each row where there are no headings, as in a plot."""
-        has_parts, labels = self.has_parts, []
+        ways, has_parts, labels = self.ways, self.has_parts, []
         for row in self.rows:
             if row.level == OVERALL:
                 part = self.top_label
             else:
-                part = ", ".join(f"{way}: {name}" for way, name in row.key.items()) or "all"
+                part = ", ".join(f"{way}: {name}" for way, name in self._named(row, ways).items()) or "all"
             if row.item is None:
                 labels.append(part)
             elif has_parts:
@@ -119,6 +147,16 @@ def table_of(result: Result) -> EstimateTable:
 def place_of(row: EstimateRow, ways: Sequence[str], margin_label: str = ALL) -> list[str]:
     """Its group along each way."""
     return [row.key.get(way, margin_label) for way in ways]
+
+
+def contrast_columns(row: EstimateRow, table: EstimateTable, standardise: str | None) -> dict[str, str]:
+    """What a row of a CSV or a data frame needs beside its level and its groups, to say what it is."""
+    columns = {}
+    if table.versus:
+        columns["versus"] = "/".join(table.versus.values()) if row.level == DIFFERENCE else ""
+    if standardise:
+        columns["standardise"] = standardise
+    return columns
 
 
 def _rows_of_part(level: str, part: Fields) -> Iterator[EstimateRow]:

@@ -56,10 +56,11 @@ class _Band(NamedTuple):
 
 def forest_plot(tables: Sequence[StyledRelease], path: Path, title: str | None = None) -> None:
     """Each table of a batch is drawn under a heading of its own."""
-    bands = [
-        _Band(_heading(styled, heading), styled.table, styled.style, _panels(styled.table))
-        for styled, heading in zip(tables, distinct_headings(tables), strict=True)
-    ]
+    bands = []
+    for styled, heading in zip(tables, distinct_headings(tables), strict=True):
+        bands.append(_Band(_heading(styled, heading), styled.table, styled.style, _panels(styled.table)))
+        if (comparisons := styled.table.comparisons()).rows:
+            bands.append(_Band("", comparisons, styled.style, _panels(comparisons)))
     width = max(_LEAST_WIDTH, *(band.width for band in bands))
     headings = [fill(band.heading, int(width * _HEADING_LETTERS)) for band in bands]
     heights = [band.height + _text_height(heading) for band, heading in zip(bands, headings, strict=True)]
@@ -111,7 +112,11 @@ def _draw_band(drawing: Any, band: _Band) -> None:
         _draw_panel(axes, lines, band.table.statistic, style)
         axes.xaxis.set_major_locator(MaxNLocator(6 if len(panels) == 1 else 4, steps=[1, 2, 5, 10]))
         axes.set_title(fill(_cut(name), 24), fontsize=9)
-    caption = f"{style.quantity(units)}, with its {percent(band.table.confidence)} private interval"
+        if band.table.quantity:  # differences, which are judged against zero
+            axes.axvline(0, color="0.3", linewidth=0.8)
+    caption = (
+        f"{band.table.quantity or style.quantity(units)}, with its {percent(band.table.confidence)} private interval"
+    )
     if len(panels) > 1:
         drawing.supxlabel(caption, fontsize=9)
     else:

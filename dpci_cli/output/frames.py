@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from dpci_cli.output.estimates import ITEMS, STRATUM, place_of, table_of
+from dpci_cli.output.estimates import ITEMS, STRATUM, contrast_columns, place_of, table_of
 from dpci_cli.output.notebook import View
 from dpci_cli.output.releases import batch_report, release_report
 from dpci_cli.output.styled import StyledRelease
@@ -13,7 +13,7 @@ from dpci_cli.release.trimming_notes import trimming_columns
 
 # The columns on either side of those of the ways.
 _BEFORE = ("name", "level")
-_AFTER = ("stratum", *ITEMS.values(), *NUMBERS, "flags", "trim_weights", "max_weight")
+_AFTER = ("stratum", *ITEMS.values(), *NUMBERS, "flags", "versus", "standardise", "trim_weights", "max_weight")
 
 
 def result_view(result: Result) -> View:
@@ -56,6 +56,7 @@ def _records(result: Result) -> list[dict[str, object]]:
         for name in NUMBERS:
             record[name] = row.fields[name]
         record["flags"] = " ".join(row.flags)
+        record.update(contrast_columns(row, table, result.standardise))
         record.update(trimming_columns(result))
         records.append(record)
     return records

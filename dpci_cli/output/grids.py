@@ -16,8 +16,15 @@ def is_wide(table: EstimateTable, style: Style) -> bool:
 
 
 def grids_of(table: EstimateTable, style: Style, item_heading: str) -> list[Grid]:
-    """The table in the layout of this style."""
-    places = shown_places(table, style)
+    """The table in the layout of this style, and then any differences and trends."""
+    places, comparisons = shown_places(table, style), table.comparisons()
+    grids = _laid_out(table.without_comparisons(), style, item_heading, places)
+    if comparisons.rows:
+        grids += [grid._replace(sheet="Differences") for grid in _laid_out(comparisons, style, item_heading, places)]
+    return grids
+
+
+def _laid_out(table: EstimateTable, style: Style, item_heading: str, places: int) -> list[Grid]:
     if not is_wide(table, style):
         return [long_grid(table, style, item_heading, places)]
     if table.item_field:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from dpci_cli.output.advice import advice_blocks
-from dpci_cli.output.estimates import LEVELS, OVERALL, STRATUM, EstimateRow, EstimateTable
+from dpci_cli.output.estimates import GROUP, MARGIN, OVERALL, STRATUM, EstimateRow, EstimateTable, contrast_columns
 from dpci_cli.output.style import PLAIN, decimal_places
 from dpci_cli.output.text import Grid, Report, Unwrapped, fixed
 from dpci_cli.release.question_words import range_in_words
@@ -21,7 +21,11 @@ _NOT_IN_JSON = ("notes", "read")
 def inspection_report(found: dict[str, Any]) -> Report:
     """`found` has the fields of an Inspection."""
     table = EstimateTable.of(found, LISTED if found["covers"] == LISTED else OVERALL)
-    records = [_record(row, table, found["covers"] or EVERYONE, found["rho"] is not None) for row in table.rows]
+    covers, has_widths = found["covers"] or EVERYONE, found["rho"] is not None
+    records = [
+        _record(row, table, covers, has_widths) | contrast_columns(row, table, found["standardise"])
+        for row in table.rows
+    ]
     return Report(_document(found), records, _blocks(found, table))
 
 
@@ -51,10 +55,14 @@ def _record(row: EstimateRow, table: EstimateTable, covers: str, has_widths: boo
 
 def _blocks(found: dict[str, Any], table: EstimateTable) -> list[str | Grid]:
     blocks: list[str | Grid] = ["CONFIDENTIAL: computed with no noise. Do not publish or mail this."]
-    estimates = table.only(OVERALL, *(level for level in LEVELS.values() if level != STRATUM))
+    estimates, comparisons = table.only(OVERALL, GROUP, MARGIN), table.comparisons()
     places = decimal_places((row.fields for row in estimates.rows), table.units)
     if estimates.rows[0].fields["estimate"] is not None:
         blocks.append(_estimates_grid(estimates, places))
+        if comparisons.rows:
+            blocks.append(_estimates_grid(comparisons, places))
+        if found["standardise"]:
+            blocks.append(f"The estimates are standardised for {found['standardise']}.")
         if found["bounds"]:
             blocks.append(f"The amounts are clamped to {range_in_words(found['bounds'])}.")
     strata = table.only(STRATUM).rows

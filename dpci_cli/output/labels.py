@@ -58,9 +58,9 @@ class Labels:
             )
             for row in table.rows
         ]
-        return table._replace(
-            rows=rows, top_label=self.of_column(table.top_label), margin_label=self.of_column(table.margin_label)
-        )
+        versus = {column_names[way]: group_names[way][group] for way, group in (table.versus or {}).items()}
+        top, margin = self.of_column(table.top_label), self.of_column(table.margin_label)
+        return table._replace(rows=rows, top_label=top, margin_label=margin, versus=versus or None)
 
     def misplaced(self, table: EstimateTable, outcome: str | None) -> Iterator[str]:
         """A note for each label of a code, such as 1, that does not say which column's code it is."""

@@ -65,7 +65,7 @@ def legend(tables: Sequence[StyledRelease]) -> list[str]:
     """The notes below these tables, each once."""
     notes = _design_notes([styled.release for styled in tables])
     for styled in tables:
-        notes += _how_to_read(styled)
+        notes += [*contrast_notes(styled), *_how_to_read(styled)]
     # A reader of a printed table looks first for the meaning of its marks.
     notes = [*_flag_notes(tables), *notes] if tables[0].style.in_print else [*notes, *_flag_notes(tables)]
     if any(styled.style.digits is not None for styled in tables):
@@ -121,10 +121,32 @@ def base_note(styled: StyledRelease) -> str:
 
 def caveats(styled: StyledRelease) -> list[str]:
     """What even a plot must say, since it changes what the figures are estimates of."""
-    notes = [base_note(styled)]
+    notes = [base_note(styled), *contrast_notes(styled)]
     if styled.release.trim_weights:
         notes.append(trimming_note(styled.release))
     return [note for note in notes if note]
+
+
+def contrast_notes(styled: StyledRelease) -> list[str]:
+    release, table, labels = styled.release, styled.table, styled.style.labels
+    notes = []
+    if release.standardise and release.standard:
+        names, people = labels.of_groups(release.standardise, list(release.standard)), sum(release.standard.values())
+        shares = ", ".join(f"{names[band]} {number / people:.1%}" for band, number in release.standard.items())
+        notes.append(
+            f"Each estimate is an average over {labels.of_column(release.standardise)}, weighted by a standard "
+            f"population ({shares}). It leaves out anyone who is in none of those groups."
+        )
+    if release.trend:
+        notes.append(f"A trend is the least-squares change from one group of {table.ways[-1]} to the next.")
+    comparisons = table.comparisons()
+    if comparisons.rows and styled.style.in_percent(table.units):
+        notes.append(f"{'Differences' if release.differences else 'Trends'} are in percentage points.")
+    if comparisons.flags:
+        notes.append("A difference or trend has the flags of its groups, and is lost if one of them is.")
+    if release.standardise and "lost" in table.flags:
+        notes.append(f"A group is lost if it is lost in any one group of {labels.of_column(release.standardise)}.")
+    return notes
 
 
 def _how_to_read(styled: StyledRelease) -> list[str]:

@@ -5,7 +5,7 @@ from typing import Any
 
 from dpci_cli.ledger.unit import columns_of_unit
 from dpci_cli.output.bulletin import batch_book, single_book
-from dpci_cli.output.estimates import ITEMS, LEVELS, OVERALL, STRATUM, EstimateRow, place_of
+from dpci_cli.output.estimates import ITEMS, LEVELS, OVERALL, STRATUM, EstimateRow, contrast_columns, place_of
 from dpci_cli.output.notes import closing_notes, legend, method_words, privacy_note, reasons
 from dpci_cli.output.style import Style
 from dpci_cli.output.styled import StyledRelease
@@ -55,7 +55,9 @@ def _title(styled: StyledRelease) -> str:
 
 
 def _grids(styled: StyledRelease) -> list[Grid]:
-    return [grid._replace(sheet=styled.release.name or "Estimates") for grid in styled.grids()]
+    """Each is named after the release, if that has a name."""
+    name = styled.release.name
+    return [grid._replace(sheet=" ".join(filter(None, [name, grid.sheet])) or "Estimates") for grid in styled.grids()]
 
 
 def _document(release: Release, style: Style) -> dict[str, Any]:
@@ -105,6 +107,7 @@ def _records(styled: StyledRelease) -> list[dict[str, object]]:
         if len(ways) > 1 and row.level != STRATUM:
             for way, group in zip(ways, place_of(row, ways), strict=True):
                 record[f"by_{way}"] = group
+        record.update(contrast_columns(row, table, release.standardise))
         record.update(trimming_columns(release))
         if release.unit:  # the column `unit` was taken, for that of the figures
             record["protected_unit"] = "/".join(columns_of_unit(release.unit))

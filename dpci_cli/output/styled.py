@@ -50,6 +50,8 @@ class StyledRelease(NamedTuple):
             text = f"{self.style.quantity(units)} {units.preposition} {self.outcome}"
         if with_ways and self.table.ways:
             text += f", by {' and '.join(self.table.ways)}"
+        if release.standardise:
+            text += f", standardised for {self.style.labels.of_column(release.standardise)}"
         conditions = [self.style.labels.of_column(condition) for condition in release.where]
         if with_base and self.base:
             conditions.append(self.base)

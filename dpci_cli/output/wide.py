@@ -26,7 +26,7 @@ def wide_grid(table: EstimateTable, style: Style, item_heading: str, places: int
         placed = _by_item(table, len(headers))
     else:
         headers, across = table.ways[:-1] or [""], table.ways[-1]
-        placed = _by_last_way(table, style.quantity(table.units))
+        placed = _by_last_way(table, table.quantity or style.quantity(table.units))
 
     columns = sorted(dict.fromkeys(each.column for each in placed), key=lambda column: column[0])
     lines: dict[tuple[object, ...], list[_Placed]] = {}

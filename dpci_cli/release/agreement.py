@@ -57,6 +57,7 @@ def _agreeing(tables: Sequence[Measured]) -> list[Result]:
                 links.append({source.table, place.table})
 
     results = [_with_rows(result, own) for result, own in zip(results, taken, strict=True)]
+    results = [_with_comparisons(result, table) for result, table in zip(results, tables, strict=True)]
     for together in _connected(links):
         rho = float(sum(tables[at].request.mechanism.options.rho for at in together))
         for at in together:
@@ -130,6 +131,21 @@ def _with_rows(result: Result, rows: Mapping[_Name, Interval]) -> Result:
     if not rows:
         return result
     return replace(result, **figures({}), groups=parts(result.groups), margins=parts(result.margins))
+
+
+def _with_comparisons(result: Result, table: Measured) -> Result:
+    """Differences and trends of the rows as they now stand, with the margins that the table's own answers give.
+
+    A fit makes the noises of cells oppose each other, so the fitted variances would give margins that are too short.
+    """
+    if table.design.contrasts.comparisons is None:
+        return result
+    from dpci_cli.release.contrast_figures import contrast_fields  # most batches have none
+
+    method, options, confidence, *_ = table.request.mechanism
+    alone = method.estimates_at(confidence, table.answers, table.design, options).comparisons
+    rows = [*(result.groups or ()), *(result.margins or ())]
+    return replace(result, **contrast_fields(alone, rows, options.statistic, table.domains, table.categories))
 
 
 def _connected(links: Sequence[set[int]]) -> list[set[int]]:

@@ -16,7 +16,7 @@ OWN_KEYS = {
     *("method", "confidence", "split", "per_stratum", "clip_strata", "exact"),
     *("outcome", "missing", "na_value", "where", "by", "groups", "categories", "statistic", "bounds"),
     *("weight_column", "weight_scale", "max_weight", "max_weight_by", "trim_weights", "df", "design_effect"),
-    "complete_groups",
+    *("complete_groups", "versus", "trend", "standardise", "standard"),
     *("layout", "labels", "title"),
 }
 # What only a plan reads. These are no part of a question, so changing them never stops a replay.

@@ -20,11 +20,15 @@ from dpci_cli.statistics.units import Units
 
 _HEADROOM = 8  # the largest figure is put at an eighth of the scale, so that no limit of a difference is cut off
 NOT_PROVED = "The coverage of an --exact interval is proved, but that of this difference is not."
+ASK_VERSUS = (
+    "A release made with --versus GROUP gives each group's difference from that one, with its own standard error. "
+    "That interval is usually much narrower."
+)
 
 
 @dataclass(frozen=True)
 class Difference:
-    """The first estimate minus the second. `correlation` is design, independent or any."""
+    """The first estimate minus the second. `correlation` is released, design, independent or any."""
 
     estimate: float | None
     se: float | None
@@ -64,7 +68,14 @@ def compare_releases(
         correlation = _correlation_within(first, one, other, independent)
     else:
         correlation = "independent" if independent else "any"
-    result = _subtract(one.interval, other.interval, first.units, correlation != "any", first.confidence)
+    warnings = _warnings(first, second)
+    result = _released(first, one, other) if same else None
+    if result is not None:
+        correlation = "released"
+    else:
+        result = _subtract(one.interval, other.interval, first.units, correlation != "any", first.confidence)
+        if same and correlation == "any" and _differ_in_one_way(first, one, other):
+            warnings += (ASK_VERSUS,)
     return Difference(
         finite(result.estimate[0]),
         finite(result.se[0]),
@@ -75,8 +86,33 @@ def compare_releases(
         _described(first, one, same),
         _described(second, other, same),
         first.statistic,
-        _warnings(first, second),
+        warnings,
     )
+
+
+def _released(release: Release, one: Row, other: Row) -> Intervals | None:
+    """The difference that --versus gave, if these are its two sides, in either order."""
+    if not (release.versus and one.part and other.part and one.category == other.category):
+        return None
+    if {one.level, other.level} != {"group"}:
+        return None
+    for part in release.differences or ():
+        sides = part.key, {**part.key, **release.versus}
+        own = next((each for each in part.categories or () if each.category == one.category), part)
+        estimate, se, lower, upper = (np.array([getattr(own, name)], np.float64) for name in NUMBERS)
+        if sides == (one.part.key, other.part.key):
+            return Intervals(estimate, se, lower, upper)
+        if sides == (other.part.key, one.part.key):
+            return Intervals(-estimate, se, -upper, -lower)
+    return None
+
+
+def _differ_in_one_way(release: Release, one: Row, other: Row) -> bool:
+    """Whether --versus could have given their difference."""
+    if not (one.part and other.part and one.level == other.level == "group" and one.category == other.category):
+        return False
+    ways = sum(one.part.key[way] != other.part.key[way] for way in release.ways)
+    return ways == 1 and not recorded_statistic(release.statistic).quantiles
 
 
 def _correlation_within(release: Release, one: Row, other: Row, independent: bool) -> str:
@@ -117,6 +153,8 @@ def _subtract(one: Interval, other: Interval, units: Units, independent: bool, c
 
 def _warnings(first: Release, second: Release) -> tuple[str, ...]:
     found = [NOT_PROVED] if first.exact or second.exact else []
+    if first.standard != second.standard:
+        found.append("The two estimates are not standardised alike, so part of their difference may come from that.")
     for release in (first, second):
         if release.trim_weights:
             found.append(f"{release.release_id}: {trimming_note(release)}")
@@ -149,6 +187,8 @@ def _why_correlated(release: Release, first: Row, second: Row) -> str | None:
         return "may share their clusters"
     if not recorded_statistic(release.statistic).is_ratio:
         return "are totals from one sample, where more of one means fewer of the other"
+    if release.variance is None and release.bounds:  # a mean's error takes credit for the strata, and a share's none
+        return "may share their strata"
     return None
 
 

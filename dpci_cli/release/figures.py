@@ -35,6 +35,11 @@ def figures_of(
     figures = dict(columns[0])
     if domains:
         figures |= {"groups": parts(domains.groups), "margins": parts(domains.margins)}
+    if domains and domains.contrasts.are_asked:
+        from dpci_cli.release.contrast_figures import contrast_fields  # most releases have none
+
+        rows = [*(figures["groups"] or ()), *(figures["margins"] or ())]
+        figures |= contrast_fields(shown.comparisons, rows, statistic, domains, categories)
     if shown.strata and at_95.strata:
         strata = _flagged(shown.strata, at_95.strata, statistic)
         keys = domains.strata_keys() if domains else [{"stratum": str(index)} for index in range(len(strata))]

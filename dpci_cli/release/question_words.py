@@ -24,6 +24,13 @@ def question_in_words(description: Mapping[str, Any], most: int | None = None) -
             parts.append(f"by {way} ({_listed(groups[at], most)})")
         else:
             parts.append(f"by {way}")
+    if column := description.get("standardise"):
+        standard = [f"{band}={number:.12g}" for band, number in description["standard"].items()]
+        parts.append(f"standardised for {column} ({_listed(standard, most)})")
+    if group := description.get("versus"):
+        parts.append(f"with differences from {group}")
+    if description.get("trend"):
+        parts.append("with a trend")
     if description.get("per_stratum"):
         parts.append("for each stratum")
     rules = _UNLISTED if description.get("categories") else _MISSING

@@ -92,6 +92,12 @@ class Result(Interval):
     groups: tuple[Part, ...] | None = None
     margins: tuple[Part, ...] | None = None
     strata: tuple[Part, ...] | None = None
+    standardise: str | None = None  # the column over whose groups each estimate is an average
+    standard: Mapping[str, float] | None = None  # the people in each of those groups, in the standard population
+    versus: Mapping[str, str] | None = None  # the reference group, under the name of its way
+    differences: tuple[Part, ...] | None = None  # each other group less that one
+    trend: Part | None = None  # the slope over the groups of the last way
+    trends: tuple[Part, ...] | None = None  # the same within each level of the other ways
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -100,6 +106,12 @@ class Result(Interval):
         for interval in [*wholes, *(row.interval for row in self.rows())]:
             if interval.lower < units.least or interval.upper > units.most:
                 raise ValueError(f"the limits of a {self.statistic} must be from {units.least} to {units.most}")
+        if self.differences and not (
+            self.versus and all(self.versus.keys() <= each.key.keys() for each in self.differences)
+        ):
+            raise ValueError("differences must name their reference group")
+        if (self.differences or self.trend or self.trends) and not self.groups:
+            raise ValueError("differences and trends must have groups")
 
     @property
     def units(self) -> Units:
@@ -181,6 +193,7 @@ class Release(Result):
 
 
 _LEVELS = {"groups": "group", "margins": "margin", "strata": "stratum"}
+_COMPARISONS = ("differences", "trend", "trends")
 _LIMITS = [each.name for each in fields(Interval)]
 _LOWER_BOUNDS = ("max_weight_by", "max_weights", "stratum_max_weights")
 # The fields of a stored release, in order.
@@ -210,9 +223,13 @@ _ORDER = [
     "where",
     "missing",
     "covers",
+    "standardise",
+    "standard",
     *_LIMITS,
     "warnings",
     *_LEVELS,
+    "versus",
+    *_COMPARISONS,
 ]
 # Fields that are left out at these values, so that a stored release is always shown as it first was.
 _LEFT_OUT_AT = {
@@ -232,7 +249,7 @@ _LEFT_OUT_AT = {
     "covers": None,
     "categories": None,
     "quantiles": None,
-    **dict.fromkeys(_LEVELS),
+    **dict.fromkeys([*_LEVELS, "standardise", "standard", "versus", *_COMPARISONS]),
 }
 
 
@@ -265,7 +282,11 @@ def _values(document: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]
 
 
 def _from_json(name: str, value: Any) -> Any:
-    if name in _LEVELS:
+    if name == "trend":
+        return _stored_part(value)
+    if name in ("versus", "standard"):
+        return {key: str(each) if name == "versus" else float(each) for key, each in value.items()}
+    if name in _LEVELS or name in _COMPARISONS:
         return tuple(_stored_part(each) for each in value)
     if name == "categories":
         return tuple(Category(category=str(each["category"]), **_values(each, _LIMITS)) for each in value)

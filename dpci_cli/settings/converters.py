@@ -56,26 +56,42 @@ def as_positive(value: Any, flag: str) -> float:
     return float(number)
 
 
+def as_group(value: Any, flag: str) -> str:
+    """The name of one group. Those of a condition are true and false."""
+    return as_text(str(value).lower() if isinstance(value, bool) else value, flag)
+
+
 def as_weight_bound(value: Any, flag: str) -> float | dict[str, float]:
-    """One number, or one for each value of a column: a table, or text of the form A=W,B=W."""
+    """One number, or one for each value of a column."""
+    if hasattr(value, "items") or isinstance(value, list | tuple) or "=" in str(value):
+        return _numbers_by_name(value, flag, "one number, or A=W,B=W,...")
+    return as_positive(value, flag)
+
+
+def as_standard(value: Any, flag: str) -> dict[str, float]:
+    if len(standard := _numbers_by_name(value, flag, "A=N,B=N,...")) < 2:
+        raise InputError(f"{flag} needs two or more groups or bands. For just one, use --where.")
+    return standard
+
+
+def _numbers_by_name(value: Any, flag: str, form: str) -> dict[str, float]:
+    """From a table, or from text of that form."""
     if hasattr(value, "items"):  # a dict, or a pandas Series
         pairs = list(value.items())
-    elif isinstance(value, list | tuple) or "=" in str(value):
+    else:
         pairs = []
         for item in listed_values(value, flag):
-            name, _, bound = item.rpartition("=")
+            name, _, number = item.rpartition("=")
             if not name.strip():
                 raise InputError(
-                    f"{flag} takes one number, or A=W,B=W,... with no commas in the numbers, not '{item}'. "
+                    f"{flag} takes {form} with no commas in the numbers, not '{item}'. "
                     'Put an item that holds a comma in quotes: "Hispanic, other=500".'
                 )
-            pairs.append((name, bound))
-    else:
-        return as_positive(value, flag)
+            pairs.append((name, number))
     names = as_texts([name for name, _ in pairs], flag)
     if not names or len(set(names)) < len(names):
         raise InputError(f"{flag} needs a list that names each value once.")
-    return {name: as_positive(bound, f"{flag} for '{name}'") for name, (_, bound) in zip(names, pairs, strict=True)}
+    return {name: as_positive(number, f"{flag} for '{name}'") for name, (_, number) in zip(names, pairs, strict=True)}
 
 
 def as_bounds(value: Any, flag: str) -> tuple[float, float]:

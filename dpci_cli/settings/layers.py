@@ -10,7 +10,7 @@ from typing import Any
 from dpci_cli.errors import InputError
 from dpci_cli.settings.aliases import hint
 from dpci_cli.settings.converters import Convert
-from dpci_cli.settings.options import Settings, is_weighted
+from dpci_cli.settings.options import SPELLINGS, Settings, is_weighted
 
 CONFIG_NAME = "dpci.toml"
 CONFIG_VERSION = 1
@@ -56,12 +56,12 @@ def convert(values: Mapping[str, Any], file: Path | None = None) -> dict[str, An
     """Check options by name. Paths in a file are relative to that file."""
     checked = {}
     for key, value in values.items():
-        name = key.replace("-", "_")
+        name = SPELLINGS.get(key, key).replace("-", "_")
         if name not in _CONVERTERS:
             known = [each.replace("_", "-" if file else "_") for each in _CONVERTERS]
             raise InputError(f"Unknown {f'key in {file}:' if file else 'option'} '{key}'.{hint(key, known)}")
-        if name in checked:
-            raise InputError(f"{file} sets '{key}' twice, in two spellings. Keep one.")
+        if name in checked and value is not None:
+            raise InputError(f"{file or 'The call'} sets '{key}' twice, in two spellings. Keep one.")
         if value is not None:
             result = _CONVERTERS[name](value, f"'{key}' in {file}" if file else flag_of(name))
             if file and isinstance(result, Path) and re.search(r"[\b\t\n\f\r]", str(value)):  # as in "data\new.csv"
@@ -72,7 +72,10 @@ def convert(values: Mapping[str, Any], file: Path | None = None) -> dict[str, An
 
 def layered(*layers: Mapping[str, Any]) -> Settings:
     """Checked options, with later layers winning."""
-    return Settings(**merge(*layers))
+    merged = merge(*layers)
+    if "standardise" not in merged and layers and "standard" not in layers[-1]:
+        merged.pop("standard", None)  # a file may keep one for the questions that ask for it
+    return Settings(**merged)
 
 
 def merge(*layers: Mapping[str, Any]) -> dict[str, Any]:
@@ -89,7 +92,7 @@ def merge(*layers: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _with_fitting_lists(lower: dict[str, Any], layer: Mapping[str, Any]) -> dict[str, Any]:
-    """Groups, categories and bounds go when the column that they were written for is replaced."""
+    """Groups, categories, bounds and contrasts go when the column that they were written for is replaced."""
     kept = dict(lower)
     if isinstance(layer.get("max_weight"), float):  # one bound for every row
         kept.pop("max_weight_by", None)
@@ -102,6 +105,11 @@ def _with_fitting_lists(lower: dict[str, Any], layer: Mapping[str, Any]) -> dict
         kept.pop("bounds", None)
     if layer.get("statistic") in _OF_PEOPLE:
         kept.pop("bounds", None)
+    if "by" in lower and layer.get("by", lower["by"]) != lower["by"]:
+        kept.pop("versus", None)
+        kept.pop("trend", None)
+    if "standardise" in lower and layer.get("standardise", lower["standardise"]) != lower["standardise"]:
+        kept.pop("standard", None)
     if "groups" in lower and layer.get("by", lower.get("by")) != lower.get("by"):
         dimensions = {dimension.strip("` ").casefold() for dimension in layer["by"]}
         kept["groups"] = tuple(

@@ -19,6 +19,7 @@ WEIGHTING = (
     *("max_weight", "max_weight_by", "trim_weights", "cluster", "clusters"),
     *("replicates", "replicate_type", "fay", "replicate_scale", "df", "design_effect"),
 )
+SPELLINGS = {"standardize": "standardise"}  # second names, for flags, keys and keywords alike
 
 # The headings of --help.
 _PRIVACY = "Privacy and method"
@@ -161,6 +162,16 @@ class Settings:
     )
     bounds: tuple[float, float] | None = _option(
         _QUESTION, to.as_bounds, "L,U", "The public range of an amount. A value outside it counts as the nearer end."
+    )
+    versus: str | None = _option(
+        _QUESTION, to.as_group, "GROUP", "Also give each other group less this one, with its own interval."
+    )
+    trend: bool = _switch(_QUESTION, "Also give the least-squares slope over the groups of the last --by, in order.")
+    standardise: str | None = _option(
+        _QUESTION, to.as_text, "COLUMN", "Average each estimate over this column's groups, as --standard weights them."
+    )
+    standard: dict[str, float] | None = _option(
+        _QUESTION, to.as_standard, "A=N,B=N,...", "The standard population: the people in each group or band."
     )
 
     counts: bool = _switch(_READING, "DATA has one row a stratum: its key, sample and positive.")

@@ -15,19 +15,17 @@ from dpci_cli.conditions.evaluate import Evaluator
 from dpci_cli.conditions.findings import Findings
 from dpci_cli.conditions.syntax import Condition, YesNo, columns_of, spell
 from dpci_cli.errors import InputError
+from dpci_cli.privacy.combinations import NO_CONTRASTS, Contrasts
 from dpci_cli.privacy.shape import TableShape
 from dpci_cli.reading.column import Array
 from dpci_cli.reading.values import INVALID, YES, Matcher, read_value, stem
 from dpci_cli.survey.dimensions import Dimension
+from dpci_cli.survey.groups import Comparisons
+from dpci_cli.survey.groups import Group as Group
 from dpci_cli.survey.question import Question
 from dpci_cli.survey.table import StrataTable
 
 EVERYONE, LISTED = "everyone", "listed groups"  # whom the top estimate covers, of those who meet --where
-
-
-class Group(NamedTuple):
-    key: dict[str, str]
-    column: int | None  # its place among a method's totals; None if no stratum belongs to it
 
 
 class Domains(NamedTuple):
@@ -42,6 +40,15 @@ class Domains(NamedTuple):
     partial: bool = False  # whether the groups together may leave out someone who meets --where
     unlisted: tuple[str, ...] = ()  # the dimensions that leave out some strata which meet --where
     empty: tuple[str, ...] = ()  # the groups of whole strata that hold none
+    contrasts: Contrasts = NO_CONTRASTS
+    comparisons: Comparisons = Comparisons()
+    standard: tuple[str, dict[str, float]] | None = None  # the column of --standardise, and the people in each band
+    band_groups: list[Group] | None = None  # in a standardised table, the cells: each group in each band
+
+    @property
+    def cells(self) -> list[Group] | None:
+        """The finest groups that are counted, with a key for each of the question's dimensions."""
+        return self.band_groups or self.groups
 
     @property
     def covers(self) -> str | None:
@@ -84,9 +91,17 @@ def domains_of(question: Question, table: StrataTable, keys: tuple[str, ...]) ->
     # Whether any row is in fact left out is confidential, so groups that cut across strata count as partial
     # unless they are declared complete.
     partial = bool((question.row_by and not question.has_complete_groups) or len(rows) < chosen.sum())
-    return Domains(
+    domains = Domains(
         table, keys, rows, starts, groups, evaluator.findings, shape, margins, partial, tuple(unlisted), tuple(empty)
     )
+    if not question.has_contrasts:
+        return domains
+    from dpci_cli.survey.contrasts import Table, with_contrasts  # most tables have none
+
+    shown = with_contrasts(Table(groups, margins), question, shape, dict(zip(labels, names, strict=True)))
+    if question.standard:
+        domains = domains._replace(standard=(labels[-1], question.standard), band_groups=groups)
+    return domains._replace(**shown._asdict())
 
 
 def _table_of(

@@ -36,7 +36,8 @@ def statistic_of(settings: Settings) -> Statistic:
 
 def check_answerable(method: Method, options: Options, question: Question) -> None:
     """Refuse what the method cannot answer, or could only by taking a public fact from the data."""
-    abilities.check(method, options, abilities.TableNeeds(question.subpopulation, len(question.by) > 1))
+    needs = abilities.TableNeeds(question.subpopulation, len(question.by) > 1, contrasts=question.has_contrasts)
+    abilities.check(method, options, needs)
     if isinstance(options.statistic, OfAmount) and options.statistic.bounds is None:
         raise InputError(
             f"--statistic {options.statistic.name} needs --bounds L,U: a public range, to which each amount is "

@@ -17,7 +17,9 @@ from dpci_cli.statistics import find_statistic
 from dpci_cli.statistics.amount import OfAmount
 from dpci_cli.survey.bounds import WeightBounds, bounds_of
 from dpci_cli.survey.dimensions import Dimension, check_categories, dimensions_of
+from dpci_cli.survey.reference_group import reference_group
 from dpci_cli.survey.sampling import Sampling, sampling_of
+from dpci_cli.survey.standard_population import standard_of, with_bands
 from dpci_cli.survey.table import StrataTable
 from dpci_cli.survey.weighting import Weighting
 
@@ -32,7 +34,7 @@ class Question:
     table_path: Path | None
     outcome: Condition | None  # None with --counts
     where: tuple[Condition, ...]
-    by: tuple[Dimension, ...]
+    by: tuple[Dimension, ...]  # the bands of --standardise are one more, and come last
 
     @classmethod
     def prepare(cls, settings: Settings, inputs: Inputs, public_sizes: bool, replay: bool = False) -> "Question":
@@ -58,8 +60,10 @@ class Question:
         outcome = None if settings.counts else parse(settings.outcome, "--outcome")
         question = cls(settings, public_sizes, table, path, outcome, tuple(parts), ())
         question = replace(
-            question, by=dimensions_of(settings, question.is_whole, list(table.columns if table else ()))
+            question, by=dimensions_of(with_bands(settings), question.is_whole, list(table.columns if table else ()))
         )
+        if question.has_contrasts:
+            question._check_contrasts()
         if settings.categories:
             check_categories(settings.categories, outcome)
         for code in settings.na_value if settings.decimal != "," else ():
@@ -79,6 +83,39 @@ class Question:
                 "--missing exclude, and use --where and --by only on columns of the strata table."
             )
         return question
+
+    def _check_contrasts(self) -> None:
+        """As far as it can be done here. Groups that the strata table lists are checked with the domains."""
+        settings, statistic = self.settings, find_statistic(self.settings.statistic, bool(self.settings.categories))
+        flags = {"--standardise": self.standard, "--trend": settings.trend, "--versus": settings.versus}
+        for flag in (flag for flag, value in flags.items() if value):
+            if statistic.quantiles:
+                raise InputError(
+                    f"{flag} does not apply to quantiles, which are not weighted averages. Use --statistic mean or a "
+                    "share above some amount, or drop it; `dpci compare` gives a difference of two quantiles."
+                )
+            if flag != "--versus" and not statistic.is_ratio:
+                raise InputError(f"{flag} is for shares and means, not for --statistic {statistic.name}. Drop one.")
+            if flag != "--standardise" and not self.ways:
+                raise InputError(f"{flag} compares the groups of a table, so it needs --by.")
+        if self.standard and settings.per_stratum:
+            raise InputError("--per-stratum gives no standardised estimates. Use --by with the stratum column instead.")
+        if settings.versus and all(way.names for way in self.ways):
+            reference_group(settings.versus, {way.label: way.names for way in self.ways})
+
+    @property
+    def has_contrasts(self) -> bool:
+        return bool(self.settings.versus or self.settings.trend or self.settings.standardise)
+
+    @property
+    def ways(self) -> tuple[Dimension, ...]:
+        """The dimensions that the table shows."""
+        return self.by[:-1] if self.settings.standardise else self.by
+
+    @property
+    def standard(self) -> dict[str, float] | None:
+        """The standard population of each band, in their order."""
+        return standard_of(self.settings, self.by[-1]) if self.settings.standardise else None
 
     @property
     def sampling(self) -> Sampling:
@@ -103,6 +140,8 @@ class Question:
         """For a name that was taken apart as a condition, such as `smoke or vape`, give the flag as it should be."""
         known, settings = [*columns, *(self.table.columns if self.table else ())], self.settings
         typed = {"--outcome": [settings.outcome], "--where": settings.where, "--by": settings.by}
+        if settings.standardise:
+            typed["--standardise"] = [settings.standardise]
         for flag, text in ((flag, text) for flag, texts in typed.items() for text in texts):
             odd = sorted(
                 (name for name in known if fold(name) in fold(text) and CONDITION_SYNTAX.search(name)), key=len
@@ -152,10 +191,7 @@ class Question:
         """This question's part of what a ledger records of a release."""
         settings = self.settings
         statistic = find_statistic(settings.statistic, bool(settings.categories)).name
-        by, groups = (
-            [spell(dimension.condition) for dimension in self.by],
-            [list(dimension.groups) for dimension in self.by],
-        )
+        by, groups = [spell(way.condition) for way in self.ways], [list(way.groups) for way in self.ways]
         return {
             "strata_table": self.table.digest() if self.table else None,
             "population_column": settings.population_column,
@@ -175,6 +211,10 @@ class Question:
             "by": by[0] if len(by) == 1 else by,
             "groups": groups[0] if len(by) == 1 else groups,
             "complete_groups": self.has_complete_groups,
+            "versus": settings.versus,
+            "trend": settings.trend,
+            "standardise": spell(self.by[-1].condition) if settings.standardise else None,
+            "standard": self.standard,
             "categories": list(settings.categories),
             "statistic": None if statistic == "proportion" else statistic,
             "bounds": list(settings.bounds or ()),

@@ -70,7 +70,8 @@ def table_of_weighted_design(settings: Settings, inputs: Inputs) -> FoundTable:
 
 def _bears_on(table: StrataTable, settings: Settings) -> bool:
     """The folder's table may be another survey's. It counts if it has these strata and something to say of them."""
-    conditions = [*(parse(text, "--where") for text in settings.where), *(parse(text, "--by") for text in settings.by)]
+    asked = {"--where": settings.where, "--by": settings.by, "--standardise": filter(None, [settings.standardise])}
+    conditions = [parse(text, flag) for flag, texts in asked.items() for text in texts]
     wanted = [CLUSTERS, MAX_WEIGHT, *(name for condition in conditions for name in columns_of(condition))]
     return all(map(table.find, settings.stratum)) and any(map(table.find, wanted))
 

@@ -121,7 +121,13 @@ def _environment() -> "Environment":
 
 
 def _render(template: str, values: dict[str, Any]) -> str:
-    raised = {flag for each in values["releases"] for row in each["table"].rows for flag in row.flags}
+    raised = {
+        flag
+        for each in values["releases"]
+        for table in each.get("tables") or [each["table"]]
+        for row in table.rows
+        for flag in row.flags
+    }
     page = (
         _environment()
         .get_template(template)

@@ -6,10 +6,11 @@ from typing import Any
 
 from dpci_cli.ledger.accounts import Ledger
 from dpci_cli.ledger.waves import Waves
-from dpci_cli.output.notes import design_note, merging_note
+from dpci_cli.output.notes import contrast_notes, design_note, merging_note
 from dpci_cli.output.pages import tables
 from dpci_cli.output.pages.charts import Axis, Chart, Line, Point, staircase
 from dpci_cli.output.pages.guarantee import Guarantee
+from dpci_cli.output.styled import StyledRelease
 from dpci_cli.release.question_words import MOST_NAMED, entry_in_words
 from dpci_cli.release.result import Release
 
@@ -24,7 +25,7 @@ def record_of(ledger: Ledger, delta: float) -> dict[str, Any]:
     releases, rows = [], 0
     for release_id, entry in reversed(ledger.releases.items()):
         release = Release.from_dict(entry["result"], f"The stored release '{release_id}'")
-        table = tables.released(release, plot=rows < MOST_PLOTTED)
+        shown = tables.released(release, plot=rows < MOST_PLOTTED)
         releases.append(
             {
                 "id": release_id,
@@ -34,11 +35,12 @@ def record_of(ledger: Ledger, delta: float) -> dict[str, Any]:
                 "cost": Fraction(entry["cost"]),
                 "result": release,
                 "design": f"{design_note(release)} {merging_note(release)}".strip(),
-                "table": table,
+                "tables": shown,
+                "notes": contrast_notes(StyledRelease.of(release)),
                 "plotted": rows < MOST_PLOTTED,
             }
         )
-        rows += len(table.rows)
+        rows += sum(len(table.rows) for table in shown)
     charts = [_over_time(ledger)] if releases else []
     if ledger.waves and ledger.waves.used:
         charts.insert(0, _by_wave(ledger.waves, ledger.cap))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from dpci_cli.output.estimates import OVERALL, table_of
+from dpci_cli.output.estimates import OVERALL, EstimateTable, table_of
 from dpci_cli.output.pages.charts import Axis
 from dpci_cli.output.style import Style, abbreviated, places_for_widths
 from dpci_cli.output.text import fixed, percent
@@ -33,22 +33,31 @@ class Table:
     axis: Axis | None  # None if it has no plot
 
 
-def released(release: Release, plot: bool) -> Table:
-    table, units = table_of(release), release.units
-    places = _PERCENT.places((row.fields for row in table.rows), units)
-    rows = []
+def released(release: Release, plot: bool) -> list[Table]:
+    """Its estimates, and then any differences and trends, which need an axis of their own."""
+    whole = table_of(release)
+    places = _PERCENT.places((row.fields for row in whole.rows), whole.units)
+    return [
+        _released(table, places, plot) for table in (whole.without_comparisons(), whole.comparisons()) if table.rows
+    ]
+
+
+def _released(table: EstimateTable, places: int, plot: bool) -> Table:
+    units, rows = table.units, []
     for label, row in zip(table.row_labels(), table.rows, strict=True):
         estimate = row.fields["estimate"]
         span = None if estimate is None else (row.fields["lower"], row.fields["upper"])
         figures = _PERCENT.cells(row.fields, units, places)
         rows.append(Row(label, figures, row.flags, span, estimate, overall=row.level == OVERALL))
-    if units.is_share:
+    if table.quantity:
+        quantity = f"{table.quantity} (points)" if units.is_share else table.quantity
+    elif units.is_share:
         quantity = "Estimate (%)"
     elif units.is_count:
         quantity = units.name.capitalize()
     else:
         quantity = units.heading
-    level = percent(release.confidence)
+    level = percent(table.confidence)
     headers = [quantity, "Standard error", f"{level} lower", f"{level} upper"]
     return Table(headers, rows, _axis(rows, units, "%") if plot else None)
 
