@@ -9,7 +9,7 @@ import numpy as np
 from dpci_cli import limits
 from dpci_cli.conditions.evaluate import Batch, Evaluator
 from dpci_cli.counting.unit_ids import UnitIds
-from dpci_cli.counting.weights import LARGEST
+from dpci_cli.counting.weighted_rows import LARGEST
 from dpci_cli.reading.column import Array, Column
 from dpci_cli.reading.values import read_value
 from dpci_cli.survey.weighting import scaled

@@ -137,6 +137,19 @@ def run_jobs(jobs: Sequence[Job], data: Dataset, scheduler: str | None, progress
     return scan_on_dask(scheduler, data, jobs, progress)
 
 
+def run_tables(
+    jobs: Sequence[TallyJob], data: Dataset, scheduler: str | None, progress: Progress | None
+) -> Sequence[Consumer]:
+    """As `run_jobs`, for the tables of one call, which may share their replicate weights."""
+    if sum(bool(job.weighting and job.weighting.replicates) for job in jobs) < 2:
+        return run_jobs(jobs, data, scheduler, progress)
+    from dpci_cli.counting.tables import TablesJob, Tallies
+
+    (together,) = run_jobs([TablesJob(jobs)], data, scheduler, progress)
+    assert isinstance(together, Tallies)
+    return together.tallies
+
+
 def weight_jobs(question: Question, job: TallyJob, data: Dataset) -> list[TallyJob]:
     """A job to see whether a column that is named like a weight, and not used, varies within strata."""
     unused = [name for name in data.first.columns if WEIGHT_NAME.fullmatch(name) and name != question.size_column]

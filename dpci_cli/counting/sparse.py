@@ -7,7 +7,7 @@ import numpy as np
 from dpci_cli.reading.column import Array, Coded
 
 _TIDY_AT = 2**19  # entries
-_FEW_CELLS = 32
+FEW_CELLS = 32
 
 
 class SparseSums:
@@ -58,7 +58,7 @@ def summed_rows(cell: Coded, columns: Sequence[Array], label: Coded | None = Non
 
 def by_cell(values: Array, places: Array, cells: int) -> Array:
     """Each line of values summed by cell. On whole numbers both ways are exact."""
-    if cells <= _FEW_CELLS:
+    if cells <= FEW_CELLS:
         return np.asarray((places == np.arange(cells)[:, None]).astype(np.float64) @ values.T).T
     return np.stack([np.bincount(places, line, cells) for line in values])
 

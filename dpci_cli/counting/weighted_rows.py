@@ -6,6 +6,8 @@ from dpci_cli.counting.amounts import Amounts
 from dpci_cli.counting.row_bounds import RowBounds
 from dpci_cli.reading.column import Array, Coded
 
+LARGEST = 1e100  # of a weight: a square of anything above this could overflow
+
 
 class InUnits(NamedTuple):
     """What each row of a batch owes to the other rows of its unit. With no --unit, each row is a unit of its own."""

@@ -1,7 +1,8 @@
 """Sums each row's weight into its cell, by cluster or with its replicate weights."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -11,22 +12,22 @@ from dpci_cli.conditions.evaluate import Batch, Evaluator
 from dpci_cli.counting.amounts import Amounts, AmountTally
 from dpci_cli.counting.cluster_labels import cluster_labels
 from dpci_cli.counting.row_bounds import BoundTally, RowBounds
-from dpci_cli.counting.sparse import SparseSums, by_cell
-from dpci_cli.counting.weighted_rows import WeightedRows
-from dpci_cli.designs.replicates import Replicates
+from dpci_cli.counting.sparse import SparseSums
+from dpci_cli.counting.weighted_rows import LARGEST, WeightedRows
 from dpci_cli.errors import InputError
-from dpci_cli.privacy.grid import REPLICATE_GRID, on_grid, squared_on_grid
+from dpci_cli.privacy.grid import on_grid, squared_on_grid
 from dpci_cli.reading.column import Array, Coded, Column, to_numpy
 from dpci_cli.survey.bounds import WeightBounds
 from dpci_cli.survey.weighting import Weighting, scaled
 
+if TYPE_CHECKING:
+    from dpci_cli.counting.replicate_sums import ReplicateSums
+
 # The labels of `odd_rows`. A row whose weight is missing, negative or unreadable also counts as one of weight zero.
 ZERO, NO_WEIGHT, NEGATIVE, NOT_A_NUMBER, NO_REPLICATE, REPLICATE_NOT_A_NUMBER = range(6)
-LARGEST = 1e100  # a square of anything above this could overflow
 ROUND_BOUNDS = np.array(
     [float(f"{digits}e{power}") for power in range(-12, 16) for digits in (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9)]
 )
-_CHUNK_CELLS = 350_000  # of replicate weights at a time, to stay in the cache
 _LARGEST_FLOAT32 = 1e38
 
 
@@ -51,6 +52,8 @@ class WeightTally:
         self.by_size = SparseSums(3, np.float64)  # rows, weights and squares, by the least of `bounds` that holds them
         self.as_declared = SparseSums(3, np.float64)  # rows above their own bounds, and weights and squares under them
         self.held: list[WeightedRows] = []  # under --unit, until counting/units.py sums them
+        self.waits_for_other_tables = False  # then a batch's replicates wait until `sum_waiting` is called
+        self.waiting: ReplicateSums | None = None
         self.bounded = BoundTally(weighting.bounds or WeightBounds(np.inf))
         self.lightest, self.heaviest = np.inf, 0.0  # before any trimming
         self.evidence: Counter[str] = Counter()  # on whether the weights are what they are declared to be
@@ -67,11 +70,11 @@ class WeightTally:
         given, weightless = self._sound(as_read, cell)
         self.evidence["sum of weights"] += given.sum()
         self.evidence["rows with weight"] += len(given) - len(weightless)
-        replicates = [_numbers(name, batch[name], evaluator) for name in weighting.replicates]
+        replicates = _replicates(weighting.replicates, batch, evaluator) if weighting.replicates else []
         if replicates and len(weightless) and not np.array_equal(given, as_read):
             # A row whose weight is at fault has nothing to deviate from.
             replicates = [np.where(given == as_read, column, 0) for column in replicates]
-        clusters = cluster_labels(batch[weighting.cluster]) if weighting.cluster else None
+        clusters = batch[weighting.cluster].once("clusters", cluster_labels) if weighting.cluster else None
         rows = WeightedRows(cell, given, bounded, clusters, replicates, amounts)
 
         if weighting.unit:
@@ -173,75 +176,32 @@ class WeightTally:
         distinct, counts = np.unique(cells, return_counts=True)
         self.odd_rows.add(distinct, np.full(len(distinct), label), counts[:, None])
 
-    def _add_replicates(self, batch: WeightedRows, weights: Array, steps: Array, clamped: Array | None) -> None:
-        columns, given, cell, bounds = batch.replicates, batch.given, batch.cell, batch.bounded.bounds
-        kind, shares = self.weighting.replication, batch.in_units.length_shares
-        assert kind is not None
-        flat = cell.rows()
-        cells = np.unique(flat if cell.codes is None else cell.codes[np.bincount(cell.indices).nonzero()])
-        places = np.searchsorted(cells, flat)
-        sums = np.zeros((1 + kind.count, len(cells)))
-        sums[0] = np.bincount(places, steps)
-        chunk = max(_CHUNK_CELLS // kind.count, 1)
-        # Integers cannot be missing or overflow, so one chunk of them is evidence enough.
-        whole = all(column.dtype.kind != "f" for column in columns) and not self.weighting.drops_every_row
-        room = np.empty(chunk * kind.count)
-        for start in range(0, len(places), chunk):
-            rows = slice(start, start + chunk)
-            filled = room[: len(places[rows]) * kind.count]
-            replicates = np.concatenate([column[rows] for column in columns], out=filled).reshape(kind.count, -1)
-            deviations = scaled(replicates, self.weighting.weight_scale)
-            deviations -= given[rows]
-            if not (start and whole):
-                self._check_replicates(deviations, given[rows], cells[places[rows]])
-            if weights is not given:  # a trimmed row's replicates shrink with it
-                trimmed = given[rows] > weights[rows]
-                deviations *= np.divide(weights[rows], given[rows], out=np.ones(len(trimmed)), where=trimmed)
-            own_bounds = bounds if len(bounds) == 1 else bounds[rows]
-            own_shares = None if shares is None else shares[rows]
-            squares = self._finish(deviations, kind, own_bounds, own_shares)
-            allowed = own_bounds if own_shares is None else own_bounds * own_shares
-            self._note_lengths(squares, weights[rows], kind, allowed)
-            if self.amounts and clamped is not None:
-                values = np.vstack([steps[rows], deviations])
-                self.amounts.add_replicates(self.sums, clamped[rows], cells, places[rows], values)
-            else:
-                sums[1:] += by_cell(deviations, places[rows], len(cells))
-        if clamped is None:
-            self.sums.add(cells, np.zeros(len(cells), np.int64), sums.T)
+    def _add_replicates(self, rows: WeightedRows, weights: Array, steps: Array, clamped: Array | None) -> None:
+        from dpci_cli.counting.deviations import Deviations
+        from dpci_cli.counting.replicate_sums import ReplicateSums
 
-    def _finish(self, deviations: Array, kind: Replicates, bounds: Array, shares: Array | None) -> Array:
-        """Put a release's deviations on the grid, in place. Returns each row's sum of squares times the scale."""
-        bound = self.weighting.bound
-        if self.unrounded or bound is None:
-            return np.asarray(kind.scale * np.einsum("ij,ij->j", deviations, deviations))
-        return kind.put_on_grid(deviations, bound, bounds, shares) * (bound / REPLICATE_GRID) ** 2
+        table = ReplicateSums(Deviations(self.weighting, self.unrounded, rows, weights), rows.cell, steps)
+        if (amounts := self.amounts) and clamped is not None:
 
-    def _note_lengths(self, squares: Array, weights: Array, kind: Replicates, bounds: Array) -> None:
-        """Under the right scale, a row's squared length is about the square of its weight."""
-        self.evidence["lengths"] += squares.sum()
-        self.evidence["expected"] += (weights**2).sum()
-        if self.weighting.bound:
-            longest = kind.longest / REPLICATE_GRID * np.maximum(bounds, weights)
-            self.evidence["cut"] += np.maximum(squares - longest**2, 0).sum()
+            def add_chunk(own: slice, deviations: Array) -> None:
+                values = np.vstack([steps[own], deviations])
+                amounts.add_replicates(self.sums, clamped[own], table.cells, table.places[own], values)
 
-    def _check_replicates(self, deviations: Array, weights: Array, cells: Array) -> None:
-        """Zero the rows that hold something other than numbers, and see how each row's mean compares."""
-        with np.errstate(invalid="ignore", over="ignore"):
-            drift = np.ones(len(deviations)) @ deviations / len(deviations)
-            unsound = ~(np.einsum("ij,ij->j", deviations, deviations) < LARGEST)
-        if unsound.any():
-            missing, needed = np.isnan(deviations).any(axis=0), unsound & (weights > 0)
-            self._note(cells[needed & missing], NO_REPLICATE)
-            self._note(cells[needed & ~missing], REPLICATE_NOT_A_NUMBER)
-            deviations[:, unsound] = drift[unsound] = 0
-        if self.weighting.drops_every_row:
-            never_dropped = deviations.min(axis=0) > -weights / 2
-            self.evidence["never dropped"] += weights[never_dropped].sum()
-            self.evidence["their gain"] += drift[never_dropped].sum()
-        self.evidence["weights"] += weights.sum()
-        self.evidence["from weights"] += np.abs(drift).sum()
-        self.evidence["from one"] += np.abs(drift + weights - self.weighting.weight_scale).sum()
+            table.own_way = add_chunk
+        self.waiting = table
+        if not self.waits_for_other_tables:
+            sum_waiting([self])
+
+    def take_in(self, table: "ReplicateSums") -> None:
+        """Add a batch's sums of replicates, once they are filled."""
+        deviations = table.deviations
+        self.evidence.update(deviations.evidence)
+        for is_odd, label in ((deviations.missing, NO_REPLICATE), (deviations.not_numbers, REPLICATE_NOT_A_NUMBER)):
+            if is_odd.any():
+                self._note(table.cells[table.places[is_odd]], label)
+        if table.own_way is None:
+            self.sums.add(table.cells, np.zeros(len(table.cells), np.int64), table.sums.T)
+        self.waiting = None
 
     def update(self, other: "WeightTally", recode: Callable[[Array], Array]) -> None:
         for name in ("sums", "odd_rows", "by_size", "as_declared"):
@@ -252,8 +212,23 @@ class WeightTally:
         self.evidence.update(other.evidence)
 
 
+def sum_waiting(tallies: Sequence[WeightTally]) -> None:
+    """Sum the replicates of the batch that these tallies have just read."""
+    from dpci_cli.counting.replicate_sums import fill
+
+    waiting = [(tally, tally.waiting) for tally in tallies if tally.waiting]
+    fill([table for _, table in waiting])
+    for tally, table in waiting:
+        tally.take_in(table)
+
+
 def _recoded(cell: Coded, recode: Callable[[Array], Array]) -> Coded:
     return Coded(recode(cell.indices)) if cell.codes is None else Coded(cell.indices, recode(cell.codes))
+
+
+def _replicates(names: tuple[str, ...], batch: Batch, evaluator: Evaluator) -> list[Array]:
+    """They are read for the first table that needs them. A refusal of that one stops the others too."""
+    return batch[names[0]].once(names, lambda _: [_numbers(name, batch[name], evaluator) for name in names])
 
 
 def _numbers(name: str, column: Column, evaluator: Evaluator) -> Array:

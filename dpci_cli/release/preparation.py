@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from dpci_cli.counting import count as counting
 from dpci_cli.counting.checks import uneven_weights
 from dpci_cli.counting.count import Counted
-from dpci_cli.counting.jobs import open_data, run_jobs, tally_job, weight_jobs
+from dpci_cli.counting.jobs import open_data, run_tables, tally_job, weight_jobs
 from dpci_cli.diagnostics import Severity, messages_of
 from dpci_cli.errors import InputError
 from dpci_cli.ledger import file as ledger_file
@@ -74,7 +74,7 @@ def _count(requests: Sequence[Request], inputs: Inputs, ledger: Ledger, operator
         charges = [request.charge(job.keys.names) for request, job in zip(requests, jobs, strict=True)]
         data.check(jobs)
         ledger.admit(charges)
-        tallies = run_jobs(jobs, data, questions[0].settings.scheduler, operator.progress)
+        tallies = run_tables(jobs, data, questions[0].settings.scheduler, operator.progress)
         for job in weight_jobs(questions[0], jobs[0], data):  # the first rows alone, to keep the pass short
             data.notes += uneven_weights(data.glance(job))
     try:

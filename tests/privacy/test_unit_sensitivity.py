@@ -122,11 +122,12 @@ def test_the_sums_of_units_would_break_a_design_that_expects_rows(design):
 
 
 @pytest.mark.parametrize("design", DESIGNS)
-def test_one_row_of_a_unit_can_cost_more_than_rho_but_not_more_than_the_ledger_charges(design):
+def test_one_row_of_a_unit_can_move_the_table_further_than_a_unit_but_not_past_what_the_ledger_charges(design):
     """The new row is so heavy that trimming leaves nothing of the old one."""
     alone, joined = unit("new", ("u", "f", BOUND)), unit("new", ("u", "f", BOUND), ("v", "f", 1e5))
-    found = cost(*(rounds(BASE + rows, design, "total", ANSWERS[0]) for rows in (alone, joined)))
-    assert RHO < found <= PART_OF_A_UNIT * RHO
+    first, second = (rounds(BASE + rows, design, "total", ANSWERS[0]) for rows in (alone, joined))
+    assert moves(first, second)[0] > 1.9
+    assert cost(first, second) <= PART_OF_A_UNIT * RHO
 
 
 def test_rounding_is_counted_in_every_cell_that_a_unit_can_touch():
