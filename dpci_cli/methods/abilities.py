@@ -62,8 +62,9 @@ def _obstacles(method: Method, options: Options, needs: TableNeeds) -> Iterator[
     for feature, wanted in flags.items():
         if lacks(feature, wanted):
             yield _Obstacle(f"{name} has no {feature.value}.", "Drop it")
-    if method.statistics is not None and statistic.name not in method.statistics:
-        yield _Obstacle(f"{name} has no --statistic {statistic.name}.", "Drop it")
+    if not method.gives(statistic):
+        fix = "" if isinstance(statistic, OfAmount) else "Drop it"  # an amount is no yes or no without it
+        yield _Obstacle(f"{name} has no --statistic {statistic.name}.", fix)
     if lacks(Feature.CONTRASTS, needs.contrasts):
         yield _Obstacle(f"{name} has no {Feature.CONTRASTS.value}.")
     if lacks(Feature.SUBPOPULATIONS, needs.subpopulation):

@@ -85,6 +85,9 @@ class Method(ABC):
     def public_sizes(self) -> bool:
         return self.neighbours == SUBSTITUTE
 
+    def gives(self, statistic: Statistic) -> bool:
+        return self.statistics is None or statistic.name in self.statistics
+
     @abstractmethod
     def measure(self, sums: Sums, design: Design, options: Options, noise: Noise) -> Answers:
         """The door in the privacy wall: confidential sums in, noisy answers out, at a cost of `options.rho`."""

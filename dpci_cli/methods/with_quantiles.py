@@ -9,10 +9,14 @@ from dpci_cli.privacy.answers import Answers
 from dpci_cli.privacy.design import Design
 from dpci_cli.privacy.query import Noise
 from dpci_cli.privacy.sums import Sums
+from dpci_cli.statistics.base import Statistic
 
 
 @dataclass(frozen=True, kw_only=True)
 class WithQuantiles(MethodFor[DesignT, SumsT]):
+    def gives(self, statistic: Statistic) -> bool:
+        return bool(statistic.quantiles) or super().gives(statistic)
+
     def measure(self, sums: Sums, design: Design, options: Options, noise: Noise) -> Answers:
         if options.statistic.quantiles:
             return self._for_quantiles.measure(sums, design, options, noise)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from dpci_cli.release.recorded_statistic import recorded_statistic
 from dpci_cli.release.result import ALL, Release, Result
 from dpci_cli.statistics.base import Statistic
-from dpci_cli.statistics.units import Units
+from dpci_cli.statistics.units import Units, quantile_name
 
 Fields = Mapping[str, Any]
 
@@ -22,13 +22,13 @@ LEVELS = {
     "trends": TREND,
 }
 # The fields that split a part into several estimates, and the field that names each of those.
-ITEMS = {"categories": "category"}
+ITEMS = {"categories": "category", "quantiles": "quantile"}
 
 
 class EstimateRow(NamedTuple):
     level: str
     key: Mapping[str, str]  # its group in each way, or its stratum; empty in the top row
-    item: str | None  # its category, where a part has several estimates
+    item: str | None  # its category or quantile, where a part has several estimates
     fields: Fields  # estimate, se, lower and upper, and whatever else its command knows of it
 
     @property
@@ -164,7 +164,8 @@ def _rows_of_part(level: str, part: Fields) -> Iterator[EstimateRow]:
     for name, field in ITEMS.items():
         if part.get(name):
             for item in _listed(part[name]):
-                yield EstimateRow(level, key, str(item[field]), item)
+                label = quantile_name(item[field]) if field == "quantile" else str(item[field])
+                yield EstimateRow(level, key, label, item)
             return
     yield EstimateRow(level, key, None, part)
 

@@ -7,13 +7,15 @@ from dpci_cli.output.notebook import View
 from dpci_cli.output.releases import batch_report, release_report
 from dpci_cli.output.styled import StyledRelease
 from dpci_cli.output.text import Grid, percent
+from dpci_cli.release.clamping_notes import BOUND_COLUMNS, clamping_columns
 from dpci_cli.release.result import Release, Result
 from dpci_cli.release.schema import NUMBERS
 from dpci_cli.release.trimming_notes import trimming_columns
 
 # The columns on either side of those of the ways.
 _BEFORE = ("name", "level")
-_AFTER = ("stratum", *ITEMS.values(), *NUMBERS, "flags", "versus", "standardise", "trim_weights", "max_weight")
+_SETTINGS = (*BOUND_COLUMNS, "trim_weights", "max_weight")
+_AFTER = ("stratum", *ITEMS.values(), *NUMBERS, "flags", "versus", "standardise", *_SETTINGS)
 
 
 def result_view(result: Result) -> View:
@@ -57,6 +59,7 @@ def _records(result: Result) -> list[dict[str, object]]:
             record[name] = row.fields[name]
         record["flags"] = " ".join(row.flags)
         record.update(contrast_columns(row, table, result.standardise))
+        record.update(clamping_columns(result))
         record.update(trimming_columns(result))
         records.append(record)
     return records

@@ -9,6 +9,7 @@ from dpci_cli.output.guarantee import guarantee, unit_sentence, weights_taken_as
 from dpci_cli.output.styled import StyledRelease
 from dpci_cli.output.text import FLAG_MARK, percent
 from dpci_cli.privacy.budget import epsilon_at, weakness
+from dpci_cli.release.clamping_notes import clamping_note
 from dpci_cli.release.result import Release
 from dpci_cli.release.trimming_notes import bound_note, trimming_note
 
@@ -65,7 +66,7 @@ def legend(tables: Sequence[StyledRelease]) -> list[str]:
     """The notes below these tables, each once."""
     notes = _design_notes([styled.release for styled in tables])
     for styled in tables:
-        notes += [*contrast_notes(styled), *_how_to_read(styled)]
+        notes += [*clamping_notes(styled), *contrast_notes(styled), *_how_to_read(styled)]
     # A reader of a printed table looks first for the meaning of its marks.
     notes = [*_flag_notes(tables), *notes] if tables[0].style.in_print else [*notes, *_flag_notes(tables)]
     if any(styled.style.digits is not None for styled in tables):
@@ -121,10 +122,14 @@ def base_note(styled: StyledRelease) -> str:
 
 def caveats(styled: StyledRelease) -> list[str]:
     """What even a plot must say, since it changes what the figures are estimates of."""
-    notes = [base_note(styled), *contrast_notes(styled)]
+    notes = [base_note(styled), *clamping_notes(styled), *contrast_notes(styled)]
     if styled.release.trim_weights:
         notes.append(trimming_note(styled.release))
     return [note for note in notes if note]
+
+
+def clamping_notes(styled: StyledRelease) -> list[str]:
+    return [clamping_note(styled.release, styled.outcome)] if styled.release.bounds else []
 
 
 def contrast_notes(styled: StyledRelease) -> list[str]:

@@ -10,6 +10,7 @@ from dpci_cli.output.notes import closing_notes, legend, method_words, privacy_n
 from dpci_cli.output.style import Style
 from dpci_cli.output.styled import StyledRelease
 from dpci_cli.output.text import Grid, Report
+from dpci_cli.release.clamping_notes import clamping_columns
 from dpci_cli.release.question_words import in_one_condition
 from dpci_cli.release.result import Release
 from dpci_cli.release.schema import SCHEMA
@@ -108,6 +109,7 @@ def _records(styled: StyledRelease) -> list[dict[str, object]]:
             for way, group in zip(ways, place_of(row, ways), strict=True):
                 record[f"by_{way}"] = group
         record.update(contrast_columns(row, table, release.standardise))
+        record.update(clamping_columns(release))
         record.update(trimming_columns(release))
         if release.unit:  # the column `unit` was taken, for that of the figures
             record["protected_unit"] = "/".join(columns_of_unit(release.unit))

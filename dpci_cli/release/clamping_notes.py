@@ -8,9 +8,8 @@ BOUND_COLUMNS = ("lower_bound", "upper_bound")
 
 
 def clamping_note(result: Result, outcome: str) -> str:
-    """It states the setting, and is empty if there is none. Whether any amount was beyond a bound is confidential."""
-    if result.bounds is None:
-        return ""
+    """It states the setting. Whether any amount was beyond a bound is confidential."""
+    assert result.bounds is not None
     effect = "The limits do not allow for any bias from that."
     if recorded_statistic(result.statistic).quantiles:
         effect = "That does not bias a quantile inside the range."

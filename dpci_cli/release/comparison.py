@@ -12,6 +12,7 @@ from dpci_cli.inference.difference import difference
 from dpci_cli.inference.intervals import Intervals, z_value
 from dpci_cli.methods import find_method
 from dpci_cli.release import saved
+from dpci_cli.release.clamping_notes import clamping_columns, clamping_note
 from dpci_cli.release.recorded_statistic import recorded_statistic
 from dpci_cli.release.result import Interval, Release, Row
 from dpci_cli.release.schema import DEFAULT_STATISTIC, NUMBERS
@@ -20,6 +21,7 @@ from dpci_cli.statistics.units import Units
 
 _HEADROOM = 8  # the largest figure is put at an eighth of the scale, so that no limit of a difference is cut off
 NOT_PROVED = "The coverage of an --exact interval is proved, but that of this difference is not."
+OTHER_BOUNDS = "The releases have different bounds, so some of this difference may come from clamping."
 ASK_VERSUS = (
     "A release made with --versus GROUP gives each group's difference from that one, with its own standard error. "
     "That interval is usually much narrower."
@@ -112,13 +114,19 @@ def _differ_in_one_way(release: Release, one: Row, other: Row) -> bool:
     if not (one.part and other.part and one.level == other.level == "group" and one.category == other.category):
         return False
     ways = sum(one.part.key[way] != other.part.key[way] for way in release.ways)
-    return ways == 1 and not recorded_statistic(release.statistic).quantiles
+    return (
+        ways == 1
+        and not recorded_statistic(release.statistic).quantiles
+        and not recorded_statistic(release.statistic).quantiles
+    )
 
 
 def _correlation_within(release: Release, one: Row, other: Row, independent: bool) -> str:
     """What may be assumed of two estimates of one release."""
     if one == other:
         choices = "a second release, "
+        if release.quantiles:
+            choices += "two quantiles with --category p75,p25, "
         if release.categories:
             choices += "two categories with --category A,B, "
         raise InputError(
@@ -155,7 +163,11 @@ def _warnings(first: Release, second: Release) -> tuple[str, ...]:
     found = [NOT_PROVED] if first.exact or second.exact else []
     if first.standard != second.standard:
         found.append("The two estimates are not standardised alike, so part of their difference may come from that.")
+    if first.bounds != second.bounds:
+        found.append(OTHER_BOUNDS)
     for release in (first, second):
+        if release.bounds:
+            found.append(clamping_note(release, release.outcome or "the outcome"))
         if release.trim_weights:
             found.append(f"{release.release_id}: {trimming_note(release)}")
     return tuple(dict.fromkeys(found))
@@ -203,5 +215,6 @@ def _described(release: Release, row: Row, same: bool) -> dict[str, Any]:
     for name in NUMBERS:
         described[name] = getattr(row.interval, name)
     described["flags"] = list(row.interval.flags)
+    described.update(clamping_columns(release))
     described.update(trimming_columns(release))
     return described

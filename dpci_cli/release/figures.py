@@ -7,8 +7,9 @@ from typing import Any
 from dpci_cli.arrays import Floats
 from dpci_cli.inference.intervals import Estimates, Intervals
 from dpci_cli.inference.reliability import raised
-from dpci_cli.release.result import Category, Part
+from dpci_cli.release.result import Category, Part, Quantile
 from dpci_cli.statistics.base import Statistic
+from dpci_cli.statistics.quantiles import Quantiles
 from dpci_cli.survey.domains import Domains, Group
 
 Figures = dict[str, Any]  # the fields of an Interval
@@ -55,6 +56,8 @@ def _columns(
     categories: Sequence[str],
 ) -> list[Figures]:
     each = [_flagged(one, one_at_95, statistic) for one, one_at_95 in zip(shown, at_95, strict=True)]
+    if isinstance(statistic, Quantiles) and len(each) > 1:
+        return [_with_quantiles(own, statistic) for own in zip(*each, strict=True)]
     if not categories:
         return each[0]
     columns = _numbers(statistic.of_all_categories(shown, known_sizes))
@@ -63,6 +66,11 @@ def _columns(
             column["flags"] = own[0]["flags"]
         column["categories"] = tuple(Category(category=name, **one) for name, one in zip(categories, own, strict=True))
     return columns
+
+
+def _with_quantiles(each: Sequence[Figures], statistic: Quantiles) -> Figures:
+    listed = zip(statistic.quantiles, each, strict=True)
+    return each[statistic.middle] | {"quantiles": tuple(Quantile(quantile=at, **figures) for at, figures in listed)}
 
 
 def _flagged(shown: Intervals, at_95: Intervals, statistic: Statistic) -> list[Figures]:

@@ -25,9 +25,9 @@ def as_text(value: Any, flag: str) -> str:
         raise InputError(f"{flag} is not UTF-8 text. Put it in dpci.toml, saved as UTF-8.") from None
 
 
-def as_name(value: Any, flag: str) -> str:
-    """A name that some registry will look up."""
-    return as_text(value, flag).lower()
+def as_names(value: Any, flag: str) -> str:
+    """A name that some registry will look up, or a list of them."""
+    return as_text(",".join(as_texts(value, flag)), flag).lower()
 
 
 def as_texts(value: Any, flag: str) -> tuple[str, ...]:

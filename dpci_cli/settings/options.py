@@ -155,7 +155,7 @@ class Settings:
     )
     statistic: str = _option(
         _QUESTION,
-        to.as_name,
+        to.as_names,
         "NAME",
         "proportion (the default) or total; for an amount, mean, sum, median, p90 or a list such as p25,p75.",
         "proportion",

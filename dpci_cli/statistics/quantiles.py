@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dpci_cli.arrays import Floats
 from dpci_cli.errors import InputError
 from dpci_cli.inference.bins import Bins, bins_between
 from dpci_cli.inference.intervals import Intervals
@@ -91,9 +90,6 @@ class Quantiles(OfAmount, SharesBelow):
 
     def of_nobody(self) -> Intervals:
         return constant(np.nan, np.nan, self.bins.lower, self.bins.upper)
-
-    def of_all_categories(self, each: list[Intervals], known_sizes: Floats | None) -> Intervals:
-        return each[self.middle]
 
 
 def _ordinal(number: int) -> str:

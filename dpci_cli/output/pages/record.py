@@ -6,7 +6,7 @@ from typing import Any
 
 from dpci_cli.ledger.accounts import Ledger
 from dpci_cli.ledger.waves import Waves
-from dpci_cli.output.notes import contrast_notes, design_note, merging_note
+from dpci_cli.output.notes import clamping_notes, contrast_notes, design_note, merging_note
 from dpci_cli.output.pages import tables
 from dpci_cli.output.pages.charts import Axis, Chart, Line, Point, staircase
 from dpci_cli.output.pages.guarantee import Guarantee
@@ -26,6 +26,7 @@ def record_of(ledger: Ledger, delta: float) -> dict[str, Any]:
     for release_id, entry in reversed(ledger.releases.items()):
         release = Release.from_dict(entry["result"], f"The stored release '{release_id}'")
         shown = tables.released(release, plot=rows < MOST_PLOTTED)
+        styled = StyledRelease.of(release)
         releases.append(
             {
                 "id": release_id,
@@ -36,7 +37,7 @@ def record_of(ledger: Ledger, delta: float) -> dict[str, Any]:
                 "result": release,
                 "design": f"{design_note(release)} {merging_note(release)}".strip(),
                 "tables": shown,
-                "notes": contrast_notes(StyledRelease.of(release)),
+                "notes": [*clamping_notes(styled), *contrast_notes(styled)],
                 "plotted": rows < MOST_PLOTTED,
             }
         )
