@@ -60,11 +60,11 @@ def clusters_in(rows: pd.DataFrame, design: dict[str, Any]) -> dict[str, Any]:
     return {"strata": rows.groupby(design["stratum"])[design["cluster"]].nunique().reset_index(name="clusters")}
 
 
-def count(rows: pd.DataFrame, flags: dict[str, Any]) -> Counted:
+def count(rows: pd.DataFrame, flags: dict[str, Any], unrounded: bool = False) -> Counted:
     inputs = Inputs.of(rows)
     question = Question.prepare(layered(convert(flags)), inputs, public_sizes=False)
     with open_data(inputs, question) as data:
-        counted = settle(question, data.scan([tally_job(question, data)])[0], data)
+        counted = settle(question, data.scan([tally_job(question, data, unrounded)])[0], data)
     assert not counted.problems, counted.problems
     return counted
 
