@@ -114,6 +114,8 @@ def designs() -> Iterator[tuple[str, Stress]]:
         for correlation in (0.1, 0.3):
             name = f"One group of six with a correlation of {correlation}, the rest 0.01"
             yield name, Stress(mixed, np.array([correlation, *[0.01] * 5]), bound=bound)
+        name = "One group of twenty with 0.3, jackknife"
+        yield name, Stress(np.full((40, 20), float(rows)), np.array([0.3, *[0.01] * 19]), bound=bound, jackknife=True)
         yield "Every group with a correlation of 0.3", Stress(mixed, 0.3, bound=bound)
         yield "No clustering", Stress(mixed, NO_CLUSTERING, bound=bound)
         by_stratum = np.tile([0.02, 0.98, 0.03, 0.5, 0.97], 4).repeat(2)[:, None]
@@ -127,6 +129,8 @@ def designs() -> Iterator[tuple[str, Stress]]:
         yield f"Groups in 2, 3 and 4 of 60 clusters{kind}", table
         for count in (2, 3, 4):
             yield f"The same, each alone{kind}", replace(table, rows=in_clusters([count], rows))
+    for rows, counts in itertools.product((40, 80, 160), ([2, 3, 4, 51], [2])):
+        yield "The same, with a correlation of 0.2", Stress(in_clusters(counts, rows), 0.2, bound=3)
 
 
 def lowest(stress: Stress, repetitions: int, generator: np.random.Generator) -> Iterator[dict[str, Any]]:

@@ -30,9 +30,11 @@ _GATHERING = 0.2  # a group lies in a share of the clusters that is about its sh
 _GATHERING_OF_TOTALS = 0.5  # more cautious, since a group that gathers in few clusters has a very uncertain size
 
 # How far it is trusted.
-_ROH = np.geomspace(0.003, 0.17, 6)[:, None, None]  # equally likely beforehand: from slight clustering to strong
+# roh runs from slight clustering to strong. Its last, unlikely value is for a sample that a few huge clusters rule.
+_ROH = np.array([0.003, 0.007, 0.015, 0.034, 0.076, 0.17, 0.5])[:, None, None]
+_PRIOR = np.array([10, 10, 10, 10, 10, 10, 1])[:, None, None] / 61
 _USUAL_ROH = 0.05  # for the split, before any standard error has been heard
-_OWN_ROH = 0.4  # the chance that a column has a roh of its own; with less, one unlike the rest is undercovered
+_OWN_ROH = 0.35  # the chance that a column has a roh of its own; with less, one unlike the rest is undercovered
 _SCATTER = 0.25  # the coefficient of variation of S about its prediction, given roh
 _MOST_SHRINKAGE = 2.5  # S is never put further below its answer than so many standard deviations of the noise
 
@@ -115,9 +117,9 @@ def _posterior(answer: Floats, noise: Floats, predicted: Floats) -> tuple[Floats
 def _chances_of_roh(log_likelihood: Floats) -> Floats:
     """For each column, by Bayes's rule from all the columns. Arrays are (values of roh, repetitions, columns)."""
     likelihood = _normalised(log_likelihood)
-    if_shared, if_own = (1 - _OWN_ROH) * likelihood, _OWN_ROH * likelihood / len(_ROH)
+    if_shared, if_own = (1 - _OWN_ROH) * likelihood, _OWN_ROH * likelihood * _PRIOR
     given_table = if_shared + if_own.sum(axis=0)
-    of_table = _normalised(np.log(given_table).sum(axis=-1, keepdims=True))
+    of_table = _normalised(np.log(_PRIOR) + np.log(given_table).sum(axis=-1, keepdims=True))
     without_column = of_table / given_table
     return np.asarray(without_column * if_shared + without_column.sum(axis=0) * if_own)
 

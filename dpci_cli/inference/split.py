@@ -14,16 +14,16 @@ from dpci_cli.privacy.shape import TableShape
 # Totals of their own, for the overall figure and the margins.
 _ON_OVERALL_TOTALS = 0.15  # of rho, in a table of very many cells
 _ON_MARGIN_TOTALS = 0.1  # the same, for all the margins together
-_FEW_CELLS = 3  # the sum of so few noisy cells is about as good as a small question of its own
+_FEW_CELLS = 4  # the sum of so few noisy cells is about as good as a small question of its own
 _MOST_OWN_TOTALS = 256  # columns; the fit solves a system of this size
 
 # Standard errors.
 _LEAST_ON_ERROR, _MOST_ON_ERROR = 0.02, 0.9  # of what a cell has left; the best shares with much and with no noise
-_OVERALL_WHEN_FAINT, _OVERALL_WHEN_CLEAR = 0.6, 0.15  # times what a cell would take; a clear error needs less
+_OVERALL_WHEN_FAINT, _OVERALL_WHEN_CLEAR = 0.6, 0.13  # times what a cell would take; a clear error needs less
 _ON_MARGIN_ERRORS = 0.25  # the same, for all the margins together
 
 # Signals, for each cell that a column pools. `error_shares` defines them.
-_HALFWAY = 2.5  # at which a share is halfway from the least to the most
+_HALFWAY = 2.8  # at which a share is halfway from the least to the most
 _HALFWAY_ALONE = 1  # the same for a lone figure, which has no others to borrow from
 _CLEAR = 8  # at which the overall figure's error is halfway from faint to clear
 

@@ -34,7 +34,7 @@ def two_ways(first, second):
 
 
 def errors_from(answers, noise):
-    """Of columns that are each predicted to have a standard error of 1, or up to 4.2 with clustering."""
+    """Of columns that are each predicted to have a standard error of 1, or up to 7.1 with clustering."""
     answers = np.array(answers, float)[None, None]
     ones = np.ones_like(answers)
     return np.sqrt(borrowed(Noisy(answers, noise**2 * ones), Prediction(ones, 100 * ones), True, Z).seen[0, 0])
@@ -63,6 +63,13 @@ def test_it_is_never_put_far_below_its_answer():
 def test_it_leans_toward_the_other_columns():
     among_low, among_high = (errors_from([2.5, *[others] * 50], 2)[0] for others in (1, 5))
     assert among_high > 1.3 * among_low
+
+
+def test_the_prior_allows_for_a_few_huge_clusters(monkeypatch):
+    """A standard error of 7 is beyond every roh but the last, and its noise is too large to overrule the model."""
+    with_tail = errors_from([7] * 5, 1.5)[0]
+    monkeypatch.setattr(borrowing, "_PRIOR", np.where(borrowing._ROH < 0.5, 1 / 6, 1e-9))
+    assert with_tail > 1.1 * errors_from([7] * 5, 1.5)[0]
 
 
 def test_a_group_far_more_clustered_than_the_rest_stays_near_its_coverage(monkeypatch):

@@ -9,8 +9,9 @@ import pytest
 from benchmarks.weighted_stress import Stress, in_clusters
 from dpci_cli.designs.clusters import Clusters
 from dpci_cli.designs.weighted import Blocks, WeightedDesign
-from dpci_cli.inference import degrees_of_freedom
+from dpci_cli.inference import degrees_of_freedom, weighted_limits
 from dpci_cli.inference.intervals import z_value
+from dpci_cli.inference.weighted_totals import SamplingError, Totals
 from dpci_cli.methods import weighted
 from dpci_cli.methods.base import Options
 from dpci_cli.planning.seeded_noise import SeededNoise
@@ -63,6 +64,27 @@ def test_groups_in_two_to_four_of_sixty_clusters_are_covered(counts, rho, jackkn
     assert stress.coverage(Fraction(rho), 600)[0].min() >= 0.92
     monkeypatch.setattr(degrees_of_freedom, "_FEWEST_CLUSTERS", 10)
     assert stress.coverage(Fraction(rho), 200)[0].min() < 0.9, "too many degrees of freedom must fail"
+
+
+@pytest.mark.parametrize("jackknife", [False, True])
+def test_a_lower_limit_near_zero_is_not_drawn_in_by_a_little_noise(jackknife, monkeypatch):
+    """With one degree of freedom the beta limits reach 0 and 1, and so hold far less than their variance."""
+    stress = Stress(in_clusters([2], 20), correlation=0.05, jackknife=jackknife)
+    assert stress.coverage(Fraction(5), 1000)[0].min() >= 0.94
+
+    def by_difference(squared_margin, assumed, wanted, z):
+        return np.maximum(squared_margin + z**2 * (wanted - assumed), 0)
+
+    monkeypatch.setattr(weighted_limits, "_at_variance", by_difference)
+    assert stress.coverage(Fraction(5), 1000)[0].min() < 0.92
+
+
+def test_a_total_of_few_clusters_is_widened_even_if_its_error_is_only_predicted():
+    totals = Totals.of(Noisy(np.full((1, 2, 1), 1e4), np.zeros((1, 2, 1))), [slice(0, 1)], np.zeros((1, 1, 1)))
+    variance, hidden = np.ones((1, 1, 1)), np.ones(1)
+    declared = WeightedDesign(1.0, Clusters(np.array([11])), 10).declared
+    found = weighted_limits.total_limits(totals, SamplingError(*[variance] * 3, 0.0), hidden, declared, z_value(0.95))
+    assert found.upper - found.lower == pytest.approx(2 * 2.571, rel=1e-3), "Student's t on half of 10 df"
 
 
 def test_a_group_is_credited_only_with_the_clusters_that_show_through_the_noise():
