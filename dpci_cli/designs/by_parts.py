@@ -65,8 +65,8 @@ class ByParts(Variance):
         on_last_round = split.rest - on_rows
         rows = ask_one(row_counts(sums.rows[:, None, :-1], contribution), on_rows, noise)
         on_errors, on_table = error_shares(shape, _signal(totals, rows, design, statistic, split.rho), split)
-        if design.contrasts.standard is not None:
-            on_errors, on_table = contrasts.for_shown_columns(shape, design.contrasts.standard, on_errors)
+        if design.contrasts.are_asked:
+            on_errors, on_table = contrasts.shares_of_round(design, on_errors, on_table)
 
         terms = {}
         if not split.is_fixed:

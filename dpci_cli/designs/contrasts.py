@@ -22,10 +22,31 @@ from dpci_cli.statistics.base import Statistic
 COMPARISON_ERRORS = "comparison errors"  # the name of that answer
 
 _ON_COMPARISONS = 0.5  # the most that they take of what a group has for its standard error
+_ON_UNCOMPARED = 0.5  # what the top row or a margin keeps of its share, in a table whose point is its comparisons
 _NEXT_TO_NOTHING = 1e-6  # the share of a column that is never shown
 
 
-def for_shown_columns(shape: TableShape, standard: Standard, on_errors: Floats) -> tuple[Floats, Floats]:
+def shares_of_round(design: WeightedDesign, on_errors: Floats, on_table: Floats) -> tuple[Floats, Floats]:
+    """Each column's share for its standard error, and each cell's for its totals, from those of a plain table."""
+    shape, (standard, comparisons, _) = design.shape, design.contrasts
+    if comparisons is not None:
+        on_errors, on_table = _for_compared_columns(shape, comparisons, on_errors, on_table)
+    return (on_errors, on_table) if standard is None else _for_shown_columns(shape, standard, on_errors)
+
+
+def _for_compared_columns(
+    shape: TableShape, comparisons: Combinations, on_errors: Floats, on_table: Floats
+) -> tuple[Floats, Floats]:
+    """A column that pools cells and is in no comparison gives part of its share to those cells."""
+    kept = np.full(shape.columns, _ON_UNCOMPARED)
+    kept[shape.cell_columns] = kept[comparisons.column] = 1
+    cells, freed = shape.cell_columns, shape.of_each_cell(on_errors * (1 - kept))
+    gain = np.ones_like(on_errors)
+    gain[:, cells] += freed / (on_errors + on_table)[:, cells]
+    return on_errors * kept * gain, on_table * gain
+
+
+def _for_shown_columns(shape: TableShape, standard: Standard, on_errors: Floats) -> tuple[Floats, Floats]:
     """Give what the bands have for their standard errors to their group. The rest is for each cell's totals."""
     groups, group_of_cell, bands = np.unique(standard.group_of_cell, return_inverse=True, return_counts=True)
     shares = np.where(standard.shown, on_errors, _NEXT_TO_NOTHING)
@@ -63,7 +84,7 @@ def comparison_error(answers: Answers, design: WeightedDesign, groups: Compared,
     if design.compares_separate_clusters:
         return independent(groups.sampling, groups.combinations)
     answer = answers[COMPARISON_ERRORS]
-    return measured(answer, asked_for(answer, groups.combinations), groups.combinations, groups.sampling, z)
+    return measured(answer, asked_for(answer, groups.combinations), groups, z)
 
 
 def _of_residuals(comparisons: Combinations, size: Floats, statistic: Statistic) -> Combinations:

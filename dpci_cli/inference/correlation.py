@@ -15,12 +15,13 @@ from dpci_cli.privacy.answers import Noisy
 from dpci_cli.privacy.combinations import Combinations
 
 # How far the variance lies from that of independent groups, toward the least or the most that it could be.
-# Between two groups, this is their correlation with its sign turned.
+# Between two groups, this is their correlation with its sign turned. All are equally likely beforehand.
 _SHIFTS = np.linspace(-0.9, 0.9, 7)[:, None, None]
-_SPREAD_OF_SHIFTS = 0.5  # beforehand, they are normal about zero
 _OWN_SHIFT = 0.5  # the chance that a comparison does not share the table's
 _SCATTER = 0.1  # the coefficient of variation of a standard error about its prediction, given the shift
-_MOST_SHRINKAGE = 2  # it is never put further below its answer than so many standard deviations of the noise
+_MOST_SHRINKAGE = 2.5  # it is never put further below its answer than so many standard deviations of the noise
+
+_FOLLOWING = 2  # an interval follows a high answer so many times faster than the mean; less undercovers opposed groups
 
 
 class Compared(NamedTuple):
@@ -49,10 +50,9 @@ def of_independent_rows(groups: Compared, rows: Floats, design_effect: float = 1
     return SamplingError(seen, seen, allowed, apart.heard)
 
 
-def measured(
-    errors: Noisy, asked: Combinations, wanted: Combinations, groups: SamplingError, z: float
-) -> SamplingError:
+def measured(errors: Noisy, asked: Combinations, compared: Compared, z: float) -> SamplingError:
     """`errors` answers for the coefficients `asked`, which rest on an earlier look at the groups' sizes."""
+    groups = compared.sampling
     apart = independent(groups, asked)
     doubt = np.maximum(apart.allowed - apart.seen, 0) / z**2  # the variance of the root of `apart.seen`
     predicted = _predictions(groups, asked)
@@ -60,11 +60,18 @@ def measured(
     for at in range(errors.value.shape[1]):
         answer = Noisy(errors.value[:, at], errors.variance[:, at])
         mean[:, at], variance[:, at] = _posterior(answer, predicted[:, :, at], doubt[:, at])
-    squared = np.maximum(mean, errors.value - _MOST_SHRINKAGE * np.sqrt(errors.variance)) ** 2
+    seen = np.maximum(mean, errors.value - _MOST_SHRINKAGE * np.sqrt(errors.variance))
 
-    heard = np.maximum(np.minimum(variance / errors.variance, 1), apart.heard)
-    rescaled = _ratio(groups, wanted, asked)
-    return SamplingError(squared * rescaled, squared * rescaled, (squared + z**2 * variance) * rescaled, heard)
+    # By Tweedie's formula, this ratio is the rate at which the mean follows the answer.
+    heard = np.minimum(variance / errors.variance, 1)
+    followed = mean + np.minimum(_FOLLOWING * heard, 1) * (errors.value - mean)
+    # As in Satterthwaite's formula, doubt about one part of a variance counts by the square of that part's share.
+    sampling = seen**2 + variance
+    share = sampling / (sampling + asked.independent(compared.totals.noise))
+    allowed = np.maximum(seen, followed) ** 2 + z**2 * variance * share**2
+
+    rescaled = _ratio(groups, compared.combinations, asked)
+    return SamplingError(seen**2 * rescaled, seen**2 * rescaled, allowed * rescaled, np.maximum(heard, apart.heard))
 
 
 def _heard(groups: SamplingError, combinations: Combinations) -> Floats:
@@ -94,18 +101,17 @@ def _posterior(answer: Noisy, predicted: Floats, doubt: Floats) -> tuple[Floats,
     on_answer = scatter / spread
     given_shift = np.maximum(predicted + on_answer * gap, 0)
 
-    log_prior = -((_SHIFTS / _SPREAD_OF_SHIFTS) ** 2) / 2
-    chances = _chances(-(gap**2 / spread + np.log(spread)) / 2, log_prior)
+    chances = _chances(-(gap**2 / spread + np.log(spread)) / 2)
     mean = (chances * given_shift).sum(axis=0)
     return mean, (chances * (on_answer * answer.variance + (given_shift - mean) ** 2)).sum(axis=0)
 
 
-def _chances(log_likelihood: Floats, log_prior: Floats) -> Floats:
+def _chances(log_likelihood: Floats) -> Floats:
     """For each comparison, by Bayes's rule from all of them. Arrays are (shifts, repetitions, comparisons)."""
     likelihood = _normalised(log_likelihood)
-    if_shared, if_own = (1 - _OWN_SHIFT) * likelihood, _OWN_SHIFT * likelihood * _normalised(log_prior)
+    if_shared, if_own = (1 - _OWN_SHIFT) * likelihood, _OWN_SHIFT * likelihood / len(_SHIFTS)
     given_table = if_shared + if_own.sum(axis=0)
-    of_table = _normalised(log_prior + np.log(given_table).sum(axis=-1, keepdims=True))
+    of_table = _normalised(np.log(given_table).sum(axis=-1, keepdims=True))
     without_it = of_table / given_table
     return np.asarray(without_it * if_shared + without_it.sum(axis=0) * if_own)
 
