@@ -9,7 +9,7 @@ import numpy as np
 
 from dpci_cli.conditions.evaluate import Batch, Evaluator
 from dpci_cli.conditions.labels import says_missing
-from dpci_cli.counting.heaps import ROWS_SEEN, Heaps
+from dpci_cli.counting.heaps import ROWS_SEEN, Heaps, is_like_a_code
 from dpci_cli.counting.sparse import SparseSums
 from dpci_cli.reading.column import Array, Coded, Labelling
 from dpci_cli.reading.values import INVALID, MISSING, YES, read_value
@@ -25,7 +25,8 @@ class Amounts(NamedTuple):
     """Confidential. One batch, in which a row whose amount is not known has 0 and a state that keeps it out."""
 
     as_read: Array
-    are_within_bounds: bool
+    lowest: float
+    highest: float
 
 
 class AmountTally(ABC):
@@ -56,7 +57,7 @@ class AmountTally(ABC):
             states = Coded(np.uint8(2) * unusable - np.isnan(numbers), self._states)
             numbers = np.where(unusable, 0, numbers)
             lowest, highest = numbers.min(), numbers.max()
-        return states, Amounts(numbers, not self.bounds or self.bounds.lower <= lowest <= highest <= self.bounds.upper)
+        return states, Amounts(numbers, lowest, highest)
 
     def _note_labelled(self, numbers: Array, labelling: Labelling) -> None:
         """A label such as "None" or "80 or more" describes an amount. Any other may stand for no answer."""
@@ -68,13 +69,14 @@ class AmountTally(ABC):
     def look_for_heaps(self, amounts: Amounts, cell: Coded, slots: int, groups: int) -> None:
         """Among a sample of the rows that are in the table. The first `groups` of a stratum's `slots` are."""
         numbers = amounts.as_read
-        spaced = np.arange(0, len(numbers), max(len(numbers) // ROWS_SEEN, 1))
-        rows = np.union1d(spaced, [numbers.argmin(), numbers.argmax()])
+        rows = np.arange(0, len(numbers), max(len(numbers) // ROWS_SEEN, 1))
+        for extreme in filter(is_like_a_code, (amounts.lowest, amounts.highest)):
+            rows = np.union1d(rows, np.flatnonzero(numbers == extreme)[:1])
         place, state = np.divmod(Coded(cell.indices[rows], cell.codes).rows(), STATES)
         self.heaps.add(numbers[rows[(state == YES) & (place % slots < groups)]])
 
     def within_bounds(self, amounts: Amounts) -> Array:
-        if self.bounds is None or amounts.are_within_bounds:
+        if self.bounds is None or self.bounds.lower <= amounts.lowest <= amounts.highest <= self.bounds.upper:
             return amounts.as_read
         return np.asarray(np.clip(amounts.as_read, *self.bounds))
 

@@ -8,6 +8,7 @@ from dpci_cli import limits
 from dpci_cli.arrays import Floats, Ints
 from dpci_cli.counting.places import Places
 from dpci_cli.counting.quantile_tally import QuantileTally
+from dpci_cli.counting.sparse import is_new
 from dpci_cli.counting.weighted_sums import TalliedWeights
 from dpci_cli.errors import InputError
 from dpci_cli.privacy.binned import BinnedCounts, BinnedWeights, CountsByAmount, WeightsByAmount
@@ -25,9 +26,24 @@ class _Entries(NamedTuple):
     amounts: Floats | None  # of the bins, if each distinct amount is one
 
 
+class _Runs(NamedTuple):
+    """Neighbouring entries mostly share their cell and label, which need to be placed just once."""
+
+    cells: Ints
+    labels: Ints
+    lengths: Ints
+
+    @classmethod
+    def of(cls, tally: QuantileTally) -> "_Runs":
+        cells, labels, _, _ = tally.by_amount.entries()
+        starts = np.flatnonzero(is_new(cells) | is_new(labels))
+        return cls(cells[starts], labels[starts], np.diff(starts, append=len(cells)))
+
+
 def binned_counts(tally: QuantileTally, places: Places) -> BinnedCounts | CountsByAmount:
-    stratum = places.place(tally.by_amount.entries().cells)[0]
-    cell, bin_, part, parts, sums, amounts = _in_table(tally, places, stratum, len(places.domains.rows))
+    runs = _Runs.of(tally)
+    stratum = places.place(runs.cells)[0]
+    cell, bin_, part, parts, sums, amounts = _in_table(tally, places, runs, stratum, len(places.domains.rows))
     rows, cells = sums[..., 0].astype(np.int64), places.domains.shape.cells
     if amounts is None:
         return BinnedCounts(cell, bin_, part, parts, rows, cells)
@@ -35,14 +51,14 @@ def binned_counts(tally: QuantileTally, places: Places) -> BinnedCounts | Counts
 
 
 def binned_weights(tally: QuantileTally, weighted: TalliedWeights) -> BinnedWeights | WeightsByAmount:
-    entries = tally.by_amount.entries()
+    runs = _Runs.of(tally)
     if weighted.cluster_places:
-        part, parts = weighted.cluster_of(entries.cells, entries.labels), weighted.cluster_places
+        part, parts = weighted.cluster_of(runs.cells, runs.labels), weighted.cluster_places
     elif tally.unrounded:
-        part, parts = weighted.place(entries.cells)[0], len(weighted.domains.rows)
+        part, parts = weighted.place(runs.cells)[0], len(weighted.domains.rows)
     else:
-        part, parts = np.zeros_like(entries.cells), 1
-    cell, bin_, part, parts, sums, amounts = _in_table(tally, weighted, part, parts)
+        part, parts = np.zeros_like(runs.cells), 1
+    cell, bin_, part, parts, sums, amounts = _in_table(tally, weighted, runs, part, parts)
     weights = sums[..., 0]
     squares = sums[..., 1] if weighted.kind.needs_squares else None
     deviations = sums[..., 1:] if weighted.weighting.replicates else None
@@ -53,16 +69,18 @@ def binned_weights(tally: QuantileTally, weighted: TalliedWeights) -> BinnedWeig
     return WeightsByAmount(cell, bin_, part, parts, amounts, weights, squares, deviations, *counts)
 
 
-def _in_table(tally: QuantileTally, places: Places, part: Ints, parts: int) -> _Entries:
+def _in_table(tally: QuantileTally, places: Places, runs: _Runs, part: Ints, parts: int) -> _Entries:
+    """`part` is that of each run."""
     _check_limits(tally, places.domains.shape.columns, max(parts, tally.by_amount.width))
     entries = tally.by_amount.entries()
-    _, outcome, cell = places.place(entries.cells)
+    _, outcome, cell = places.place(runs.cells)
     kept = (outcome >= 0) & (part >= 0)
-    rows = slice(None) if kept.all() else kept
+    rows = slice(None) if kept.all() else kept.repeat(runs.lengths)
+    cell, part = (each[kept].repeat(runs.lengths[kept]) for each in (cell, part))
     amounts, bins = None, entries.amounts[rows]
     if tally.unrounded:
         amounts, bins = np.unique(bins, return_inverse=True)
-    return _Entries(cell[None, rows], bins[None], part[None, rows], parts, entries.sums[None, rows], amounts)
+    return _Entries(cell[None], bins[None], part[None], parts, entries.sums[None, rows], amounts)
 
 
 def _check_limits(tally: QuantileTally, columns: int, parts: int) -> None:

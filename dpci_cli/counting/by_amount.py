@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dpci_cli import limits
-from dpci_cli.counting.sparse import is_new
+from dpci_cli.counting.sparse import RowKeys, chunks, is_new
 from dpci_cli.errors import InputError
 from dpci_cli.inference.bins import BINS, Bins
-from dpci_cli.reading.column import Array, Coded
+from dpci_cli.reading.column import Array
 
 _TIDY_AT = 2**21  # sums
 _MOST_DENSE = 2**24  # sums
@@ -36,37 +36,32 @@ class SumsByAmount:
         self._place: dict[tuple[int, int], int] = {}  # of each cell and label's histogram
         self._histograms = np.zeros((width, 0), dtype)
 
-    def add_rows(self, cell: Coded, columns: Sequence[Array], label: Coded | None, amounts: Array) -> None:
+    def add_rows(self, keys: RowKeys, columns: Sequence[Array], amounts: Array) -> None:
         """With bins, the amounts are within their bounds."""
         self._rows += len(amounts)
-        keys = self.bins.of(amounts) if self.bins else amounts
-        starts = self._histogram_starts(cell, label) if self.bins else None
-        if starts is None:
-            labels = np.zeros(len(keys), np.int64) if label is None else label.rows()
-            self._list(Entries(cell.rows().astype(np.int64), labels, keys, np.stack(columns, 1).astype(self._dtype)))
+        if self.bins and (starts := self._histogram_starts(keys)) is not None:
+            for rows in chunks(len(amounts)):
+                places = self.bins.of(amounts[rows])
+                places += starts.take(keys.indices[rows])
+                for histograms, column in zip(self._histograms, columns, strict=True):
+                    np.add.at(histograms, places, column[rows].astype(self._dtype, copy=False))
             return
-        keys += starts
-        for histograms, column in zip(self._histograms, columns, strict=True):
-            np.add.at(histograms, keys, column.astype(self._dtype, copy=False))
+        cells, labels = keys.cells, keys.labels
+        if keys.present is not None:
+            of_rows = _lookup(keys.present, np.arange(len(cells))).take(keys.indices)
+            cells, labels = cells[of_rows], labels[of_rows]
+        bins = self.bins.of(amounts) if self.bins else amounts
+        self._list(Entries(cells.astype(np.int64), labels, bins, np.stack(columns, axis=1).astype(self._dtype)))
 
-    def _histogram_starts(self, cell: Coded, label: Coded | None) -> Array | None:
-        """Where each row's histogram starts, unless this batch would need too many."""
-        labels = np.zeros(1, np.int64) if label is None or label.codes is None else label.codes
-        pairs = cell if label is None else cell.paired(Coded(label.indices, np.arange(len(labels))), len(labels))
-        indices = pairs.indices.astype(np.intp, copy=False)
-        if indices.max() > _MOST_DENSE // 4:
-            return None
-        present = np.flatnonzero(np.bincount(indices))
+    def _histogram_starts(self, keys: RowKeys) -> Array | None:
+        """Where the histogram starts for each number of the keys, unless this batch would need too many."""
         room = min(self._rows // _ROWS_PER_HISTOGRAM, _MOST_DENSE // (BINS * self.width))
-        if len(present) > room:
+        if keys.present is None or len(keys.present) > room:
             return None
-        cells, places = np.divmod(present if pairs.codes is None else pairs.codes[present], len(labels))
-        found = list(zip(cells.tolist(), labels[places].tolist(), strict=True))
-        if not self._make_room(found, room):
+        pairs = list(zip(keys.cells.tolist(), keys.labels.tolist(), strict=True))
+        if not self._make_room(pairs, room):
             return None
-        starts = np.zeros(present[-1] + 1, np.int64)
-        starts[present] = [self._place[pair] * BINS for pair in found]
-        return starts.take(indices)
+        return _lookup(keys.present, np.array([self._place[pair] * BINS for pair in pairs]))
 
     def _make_room(self, pairs: Sequence[tuple[int, int]], room: int) -> bool:
         new = set(pairs) - self._place.keys()
@@ -124,10 +119,11 @@ class SumsByAmount:
         return np.array(list(self._place), np.int64).reshape(-1, 2).T
 
     def _filled(self) -> Entries:
-        filled = np.flatnonzero(self._histograms.any(axis=0))
-        place, bins = np.divmod(filled, BINS)
-        cells, labels = self._pairs()
-        return Entries(cells[place], labels[place], bins, self._histograms[:, filled].T)
+        histograms = self._histograms[:, : len(self._place) * BINS]
+        is_filled = histograms.any(axis=0).reshape(-1, BINS)
+        cells, labels = (each.repeat(is_filled.sum(axis=1)) for each in self._pairs())
+        bins = np.broadcast_to(np.arange(BINS), is_filled.shape)[is_filled]
+        return Entries(cells, labels, bins, histograms[:, is_filled.ravel()].T)
 
     def entries(self) -> Entries:
         """All that it holds. A cell, label and amount may come more than once."""
@@ -138,6 +134,12 @@ class SumsByAmount:
             self._place, self._histograms = {}, np.zeros((self.width, 0), self._dtype)
         self._listed = [self._take_listed()]
         return self._listed[0]
+
+
+def _lookup(present: Array, values: Array) -> Array:
+    table = np.zeros(present[-1] + 1, np.int64)
+    table[present] = values
+    return table
 
 
 def _merged(entries: Entries, digits: int | None) -> Entries:

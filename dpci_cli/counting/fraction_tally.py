@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from dpci_cli.counting.amounts import STATES, AmountTally
-from dpci_cli.counting.sparse import SparseSums, by_cell, summed_rows
+from dpci_cli.counting.sparse import RowKeys, SparseSums, by_cell
 from dpci_cli.privacy.contribution import GRID
 from dpci_cli.privacy.grid import COARSE_GRID, interior_on_grid, part_on_grid
 from dpci_cli.reading.column import Array, Coded
@@ -23,23 +23,30 @@ class FractionTally(AmountTally):
         self.unweighted_moments = SparseSums(2, np.float64)  # and for `inspect`, those of t and t^2 as they are
 
     def add_unweighted(self, clamped: Array, cell: Coded) -> None:
-        fractions = self.statistic.fractions(clamped)
+        def on_the_grids(rows: slice) -> list[Array]:
+            fractions, whole = self.statistic.fractions(clamped[rows]), np.array(float(GRID))
+            part, coarse = part_on_grid(whole, fractions), np.rint(fractions * COARSE_GRID)
+            return [part, interior_on_grid(whole, part), coarse, coarse * coarse]
+
+        keys = RowKeys.of(cell)
+        self.unweighted.add(keys.cells, keys.labels, keys.summed_in_chunks(on_the_grids))
         if self.unrounded:
-            self.unweighted_moments.add_rows(cell, [fractions, fractions**2])
-        whole = np.array(float(GRID))
-        part, coarse = part_on_grid(whole, fractions), np.rint(fractions * COARSE_GRID)
-        self.unweighted.add_rows(cell, [part, interior_on_grid(whole, part), coarse, coarse * coarse])
+            fractions = self.statistic.fractions(clamped)
+            self.unweighted_moments.add(keys.cells, keys.labels, keys.summed([fractions, fractions**2]))
 
     def add_weighted(
         self, sums: SparseSums, clamped: Array, cell: Coded, columns: Sequence[Array], label: Coded | None
     ) -> None:
-        fractions = self.statistic.fractions(clamped)
-        parts = [self._part(column, fractions) for column in columns]
-        moments = [self._second_moment(column, part, fractions) for column, part in zip(columns, parts, strict=True)]
-        cells, labels, found = summed_rows(cell, [*columns, *parts, *moments], label)
-        whole, of_parts, of_moments = np.split(found, 3, axis=1)
-        _add_shared(sums, cells, labels, whole, of_parts)
-        self._add_moments(cells, of_moments)
+        def with_parts_and_moments(rows: slice) -> list[Array]:
+            fractions, own = self.statistic.fractions(clamped[rows]), [column[rows] for column in columns]
+            parts = [self._part(column, fractions) for column in own]
+            moments = [self._second_moment(column, part, fractions) for column, part in zip(own, parts, strict=True)]
+            return [*own, *parts, *moments]
+
+        keys = RowKeys.of(cell, label)
+        whole, of_parts, of_moments = np.split(keys.summed_in_chunks(with_parts_and_moments), 3, axis=1)
+        _add_shared(sums, keys.cells, keys.labels, whole, of_parts)
+        self._add_moments(keys.cells, of_moments)
 
     def add_replicates(self, sums: SparseSums, clamped: Array, cells: Array, places: Array, values: Array) -> None:
         """Each part lies between 0 and its deviation, so no row's residuals are longer than those of a yes or a no."""
@@ -53,10 +60,9 @@ class FractionTally(AmountTally):
     def add_for_trimming(
         self, sums: SparseSums, clamped: Array, cell: Coded, columns: Sequence[Array], label: Coded | None
     ) -> None:
-        fractions = self.statistic.fractions(clamped)
-        cells, labels, found = summed_rows(cell, [*columns, *(column * fractions for column in columns)], label)
-        whole, of_parts = np.split(found, 2, axis=1)
-        _add_shared(sums, cells, labels, whole, of_parts)
+        fractions, keys = self.statistic.fractions(clamped), RowKeys.of(cell, label)
+        parts = [column * fractions for column in columns]
+        _add_shared(sums, keys.cells, keys.labels, keys.summed(columns), keys.summed(parts))
 
     def _part(self, values: Array, fractions: Array) -> Array:
         """The part of the rows' values that goes to yes."""
@@ -67,7 +73,9 @@ class FractionTally(AmountTally):
         return part * fractions if self.unrounded else interior_on_grid(values, part)
 
     def _add_moments(self, cells: Array, moments: Array) -> None:
-        self.moments.add(cells, np.zeros_like(cells), np.pad(moments, [(0, 0), (0, 2 - moments.shape[1])]))
+        both = np.zeros((len(cells), 2))
+        both[:, : moments.shape[1]] = moments
+        self.moments.add(cells, np.zeros_like(cells), both)
 
     def update(self, other: Self, recode: Callable[[Array], Array]) -> None:
         super().update(other, recode)

@@ -25,6 +25,10 @@ _FROM = np.where((_CODES < 0) & (_CODES > -10), -np.inf, _CODES - _REACH)
 _TO = np.where(_CODES < 0, np.minimum(_CODES + _REACH, 0), _CODES + _REACH)
 
 
+def is_like_a_code(amount: float) -> bool:
+    return amount in _CODES
+
+
 class Heaps:
     """Confidential."""
 

@@ -1,6 +1,7 @@
 """Sums kept only where there are rows, by cell and label. Whole numbers add up exactly, in any order."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from dpci_cli.reading.column import Array, Coded
 
 _TIDY_AT = 2**19  # entries
 FEW_CELLS = 32
+CHUNK_ROWS = 2**16  # so many rows' arithmetic stays in the cache
 
 
 class SparseSums:
@@ -16,7 +18,8 @@ class SparseSums:
         self._dtype, self._untidy = dtype, 0
 
     def add_rows(self, cell: Coded, columns: Sequence[Array], label: Coded | None = None) -> None:
-        self.add(*summed_rows(cell, columns, label))
+        keys = RowKeys.of(cell, label)
+        self.add(keys.cells, keys.labels, keys.summed(columns))
 
     def add(self, cells: Array, labels: Array, sums: Array) -> None:
         self._parts.append((cells.astype(np.int64, copy=False), labels, sums.astype(self._dtype, copy=False)))
@@ -42,18 +45,44 @@ class SparseSums:
         return self._parts[0]
 
 
-def summed_rows(cell: Coded, columns: Sequence[Array], label: Coded | None = None) -> tuple[Array, Array, Array]:
-    """A batch's cells, labels and sums. Its sums of whole numbers stay below 2^53, where floats are exact."""
-    labels = np.zeros(1, np.int64) if label is None or label.codes is None else label.codes
-    keys = cell if label is None else cell.paired(Coded(label.indices, np.arange(len(labels))), len(labels))
-    indices = keys.indices.astype(np.intp, copy=False)
-    if keys.codes is None and indices.max() > 4 * len(indices):
-        present, sums = indices, columns
-    else:
-        present = np.flatnonzero(np.bincount(indices))
-        sums = [np.bincount(indices, column)[present] for column in columns]
-    cells, places = np.divmod(present if keys.codes is None else keys.codes[present], len(labels))
-    return cells, labels[places], np.stack(sums, axis=1)
+class RowKeys(NamedTuple):
+    """The cells and labels of one batch."""
+
+    cells: Array
+    labels: Array
+    indices: Array  # for each row, a number that stands for its cell and label
+    present: Array | None  # the number of each of `cells`. None if they are so many that each row is listed alone
+
+    @classmethod
+    def of(cls, cell: Coded, label: Coded | None = None) -> "RowKeys":
+        labels = np.zeros(1, np.int64) if label is None or label.codes is None else label.codes
+        keys = cell if label is None else cell.paired(Coded(label.indices, np.arange(len(labels))), len(labels))
+        indices = keys.indices.astype(np.intp, copy=False)
+        are_too_many = keys.codes is None and indices.max() > 4 * len(indices)
+        present = indices if are_too_many else np.flatnonzero(np.bincount(indices))
+        cells, places = np.divmod(present if keys.codes is None else keys.codes[present], len(labels))
+        return cls(cells, labels[places], indices, None if are_too_many else present)
+
+    def summed(self, columns: Sequence[Array]) -> Array:
+        """For each of `cells`. A batch's sums of whole numbers stay below 2^53, where floats are exact."""
+        if self.present is not None:
+            columns = [np.bincount(self.indices, column)[self.present] for column in columns]
+        return np.stack(columns, axis=1)
+
+    def summed_in_chunks(self, columns_of: Callable[[slice], Sequence[Array]]) -> Array:
+        """The same, for columns that are quicker to work out for a few rows at a time."""
+        if self.present is None or self.present[-1] > CHUNK_ROWS:
+            return self.summed(columns_of(slice(None)))
+        size = self.present[-1] + 1
+        sums = sum(
+            np.stack([np.bincount(self.indices[rows], column, size) for column in columns_of(rows)])
+            for rows in chunks(len(self.indices))
+        )
+        return np.asarray(sums)[:, self.present].T
+
+
+def chunks(rows: int) -> list[slice]:
+    return [slice(start, start + CHUNK_ROWS) for start in range(0, rows, CHUNK_ROWS)]
 
 
 def by_cell(values: Array, places: Array, cells: int) -> Array:

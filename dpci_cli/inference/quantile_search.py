@@ -18,7 +18,7 @@ from dpci_cli.privacy.answers import Noisy
 from dpci_cli.privacy.shape import TableShape
 
 ROUNDS = (Fraction(5, 100), Fraction(15, 100), Fraction(80, 100))  # of what the histograms get of rho
-_ON_OVERALL, _ON_MARGINS = 0.15, 0.15  # of a round. Each column has its own edges, so cells cannot be added up
+_CELLS_FIRST = 2.5  # times the share of a round that so many rows of a margin would get
 
 _COARSE_DEPTH = 4  # 16 ranges, in every round but the last
 _LEAST_DEPTH, _MOST_DEPTH = 3, BINS.bit_length() - 1
@@ -67,13 +67,14 @@ class Search:
 
     @property
     def shares(self) -> Floats:
-        """Each column's share of a round."""
-        shape = self.shape
-        shares = np.full(shape.columns, _ON_MARGINS / max(len(shape.margins), 1))
-        shares[0] = _ON_OVERALL
-        shares[shape.cell_columns] = 0
-        shares[shape.cell_columns] = 1 - shape.of_each_cell(shares)
-        return shares
+        """Each column's share of a round. It has edges of its own, so a margin cannot be had from its cells.
+
+        The more rows a level has, the smaller they are beside the noise, and the more it gets.
+        """
+        rows = np.array([level.max() + 1 for level in self.shape.levels])
+        needs = np.sqrt(rows)
+        needs[1:2] *= _CELLS_FIRST
+        return np.repeat(needs / needs.sum(), rows)
 
     def next_edges(self, answers: Sequence[Noisy], repetitions: int) -> Edges:
         """For the round that follows these answers."""

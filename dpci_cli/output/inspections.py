@@ -8,6 +8,7 @@ from dpci_cli.output.advice import advice_blocks
 from dpci_cli.output.estimates import GROUP, MARGIN, OVERALL, STRATUM, EstimateRow, EstimateTable, contrast_columns
 from dpci_cli.output.style import PLAIN, decimal_places
 from dpci_cli.output.text import Grid, Report, Unwrapped, fixed
+from dpci_cli.release.clamping_notes import BOUND_COLUMNS
 from dpci_cli.release.question_words import range_in_words
 from dpci_cli.release.schema import NUMBERS, SCHEMA
 from dpci_cli.survey.domains import EVERYONE, LISTED
@@ -26,6 +27,8 @@ def inspection_report(found: dict[str, Any]) -> Report:
         _record(row, table, covers, has_widths) | contrast_columns(row, table, found["standardise"])
         for row in table.rows
     ]
+    if found["bounds"]:
+        records = [record | dict(zip(BOUND_COLUMNS, found["bounds"], strict=True)) for record in records]
     return Report(_document(found), records, _blocks(found, table))
 
 

@@ -25,6 +25,7 @@ import pytest
 import dpci_cli
 from dpci_cli.conditions import evaluate
 from dpci_cli.counting import count as counting
+from dpci_cli.counting.amounts import STATES
 from dpci_cli.errors import InputError
 from dpci_cli.reading import memory, parquet, records, statistical, text
 from tests.helpers import write
@@ -58,6 +59,7 @@ QUESTIONS = {
     "groups": (["y", "x", "s", "note"], {"where": "x <= 0.3 or y", "by": "note", "groups": ["ok", "é"]}, {"x": None}),
     "clusters": (["s", "psu", "w", "y"], WEIGHTED | {"stratum": "s", "cluster": "psu"}, {"psu": "b", "w": 80.0}),
     "replicates": (["y", "w", "r1", "r2"], WEIGHTED | {"replicates": "r", "replicate_type": "jk1"}, {"w": 0.1}),
+    "mean": (["x", "w"], WEIGHTED | {"outcome": "x", "statistic": "mean", "bounds": (0.1, 80)}, {"x": None}),
 }
 MOST_DRAWS = 30  # of a file and a row, until both neighbours are accepted
 OTHERS_MOVED = "one row changed the sums of others"
@@ -206,7 +208,8 @@ def assert_neighbours(releases, rows, at, row):
         changes, failure = moved(before, after), f"{OTHERS_MOVED}: {rows}, {at}, {row}"
         counts = sorted(change for (_, _, which), change in changes.items() if which == "rows")
         assert counts in ([[], [-1, 1]] if replaced else [[1]]), failure
-        places = {(cell, cluster) for cell, cluster, which in changes if which != "rows"}
+        together = STATES if "bounds" in releases.flags else 1  # an amount shares its weight between yes and no
+        places = {(cell // together, cluster) for cell, cluster, which in changes if which != "rows"}
         assert len(places) <= 1 + replaced, failure
         if "weight_column" in releases.flags and not replaced:
             # A weight that shifted within a cell moves no count, so the row must add just what it adds elsewhere.

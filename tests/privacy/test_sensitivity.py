@@ -186,7 +186,7 @@ def test_every_method_in_the_registry_has_its_neighbours_enumerated():
             assert feature.name.lower() in tried, (method.name, feature)
         if method.features & {Feature.CATEGORIES, Feature.SUBPOPULATIONS, Feature.MARGINS}:
             assert method.name in MAKE_TABLES
-        assert method.statistics <= {"proportion", "total"}
+        assert method.statistics <= {"proportion", "total", "mean", "sum"}  # the last two in test_amount_sensitivity.py
 
 
 def test_the_spread_query_stays_exact_at_the_largest_sample():

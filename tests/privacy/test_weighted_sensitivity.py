@@ -27,6 +27,7 @@ from dpci_cli.reading import memory
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.settings import convert, layered
 from dpci_cli.statistics import STATISTICS
+from dpci_cli.statistics.amount import OfAmount
 from dpci_cli.survey.method import options_of
 from dpci_cli.survey.question import Question
 
@@ -126,7 +127,8 @@ def moves(first, second):
 
 def test_every_statistic_and_kind_of_variance_is_enumerated():
     found = [counted_rows((), design, question) for design in DESIGNS for question in QUESTIONS]
-    assert {options.statistic for _, options in found} == set(STATISTICS)
+    of_people = {each for each in STATISTICS if not isinstance(each, OfAmount)}  # see test_amount_sensitivity.py
+    assert {options.statistic for _, options in found} == of_people
     kinds = [*Variance.__subclasses__(), *ByParts.__subclasses__()]
     elsewhere = {ByParts, UnitsAlone}  # one is abstract, and the other is in test_unit_sensitivity.py
     assert {type(each.design.variance) for each, _ in found} == set(kinds) - elsewhere
