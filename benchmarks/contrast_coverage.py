@@ -52,7 +52,7 @@ QUESTIONS: dict[str, dict[str, Any]] = {
 AGES = np.array([0.5, 0.3, 0.2])  # of each group's people
 RISKS = np.array([0.5, 1.2, 1.95])  # of each band, over its group's
 AMOUNTS = np.array([0.625, 0.125])  # of a yes, and of a no
-BOUND = 2.0  # every row weighs 1
+BOUND, UNIT_BOUND = 2.0, 32.0  # every row weighs 1
 STRATUM_WEIGHTS = 200, 600  # the least and the most
 
 
@@ -125,7 +125,8 @@ class Survey:
 
     def _weighted(self, repetitions: int, generator: np.random.Generator) -> tuple[Design, Sums, Floats]:
         expected, shares = (each.ravel() for each in self._cells())
-        m, steps = self.parts, round(GRID / BOUND)
+        m, bound = self.parts, UNIT_BOUND if self.kind == "units" else BOUND
+        steps = round(GRID / bound)
         rows = generator.poisson(expected / m, (repetitions, m, len(expected)))
         chances = self._chances(repetitions, m, generator)
         if self.kind == "weights":  # a sample of a fixed size, with no clusters
@@ -137,15 +138,15 @@ class Survey:
         weights, interior = parts.sum(axis=2), None
         if self.settings.bounds:
             products = np.tensordot(INTERIOR_FACTOR * AMOUNTS * (1 - AMOUNTS), counts.sum(axis=2), axes=1)
-            interior = np.stack([products * steps, products * steps / BOUND], axis=1).astype(np.int64)
+            interior = np.stack([products * steps, products * steps / bound], axis=1).astype(np.int64)
         in_cells = np.pad(rows.sum(axis=1), ((0, 0), (0, 1)))
         units = np.full((repetitions, 1), m)
-        sums = WeightSums(weights, in_cells, (weights / BOUND).astype(np.int64), parts, interior, units)
+        sums = WeightSums(weights, in_cells, (weights / bound).astype(np.int64), parts, interior, units)
         kind = self._variance()
         if self.kind == "jackknife":
             deviations = (weights[:, :, None] - m * parts) / np.sqrt(m * (m - 1))
             sums = replace(sums, parts=np.rint(deviations * REPLICATE_GRID / GRID).astype(np.int64))
-        design = WeightedDesign(BOUND, kind, kind.usual_df, self.domains.shape, True, contrasts=self.domains.contrasts)
+        design = WeightedDesign(bound, kind, kind.usual_df, self.domains.shape, True, contrasts=self.domains.contrasts)
         return design, sums, expected * np.stack([shares, 1 - shares])
 
     def _variance(self) -> Variance:
