@@ -15,6 +15,7 @@ from dpci_cli.counting.tally import Amount, Job, Listed, Tally, TallyJob, column
 from dpci_cli.diagnostics import Audience, Diagnostic, Severity, diagnose, messages_of
 from dpci_cli.errors import InputError
 from dpci_cli.ledger.unit import as_recorded
+from dpci_cli.reading.base import CONDITION_FLAGS
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.release import slips as release_slips
 from dpci_cli.settings import Settings
@@ -78,7 +79,7 @@ def inspect_data(settings: Settings, inputs: Inputs, progress: Progress | None =
     question = Question.prepare(settings, inputs, method_of(settings).public_sizes)
     with open_data(inputs, question) as data:
         job, absent = _countable(question, data)
-        conditions = {name: flag for name, flag in job.needs.items() if flag in ("--outcome", "--where", "--by")}
+        conditions = {name: flag for name, flag in job.needs.items() if flag in CONDITION_FLAGS}
         expectation = Expectation(question, job)
         jobs: list[Job] = [job, ProfileJob(conditions, settings.na_value), *expectation.jobs]
         unused_weights = weight_jobs(question, job, data)

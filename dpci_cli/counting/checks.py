@@ -198,24 +198,18 @@ def group_slips(question: Question, job: TallyJob, domains: Domains, cells: Ints
     if question.row_where and not rows[:UNKNOWN].any():
         yield "No row meets --where. Check its values and units."
         return
-    check = (
-        "the spelling in --groups" if any(dimension.groups for dimension in question.by) else "the condition in --by"
-    )
+    lists = "--groups or --standard" if domains.standard else "--groups"
+    check = f"the spelling in {lists}" if any(each.groups for each in question.by) else "the condition in --by"
     yield from _nobody_in("stratum", "group", domains.empty, check)
     for at, dimension in enumerate(question.row_by):
-        counts = (
-            np.moveaxis(rows[: job.groups].reshape(job.dimension_sizes), at, 0)
-            .reshape(len(dimension.names), -1)
-            .sum(axis=1)
-        )
-        yield from _nobody_in("row", "group", list(compress(dimension.names, counts == 0)), check)
+        yield from _nobody_in("row", "group", _without_rows(dimension.names, at, job, rows), check)
     left_out = [("strata", f"'{name}'") for name in domains.unlisted]
     if question.row_by and rows[UNLISTED] and not job.complete_groups:
         left_out.append(("rows", _names(*(dimension for dimension in job.by if isinstance(dimension, Listed)))))
     for kind, columns in left_out:
         yield (
             f"Some {kind} fall in no listed group of {columns}, so the estimate for the listed groups together leaves "
-            f"them out. Add their groups to --groups, or leave them out on purpose with --where. {SHOWS}"
+            f"them out. Add their groups to {lists}, or leave them out on purpose with --where. {SHOWS}"
         )
     if isinstance(job.outcome, Listed) and question.settings.categories != FROM_LABELS:
         empty = list(compress(job.outcome.matcher.texts, states == 0))
@@ -225,6 +219,19 @@ def group_slips(question: Question, job: TallyJob, domains: Domains, cells: Ints
             f"Some rows of {_names(job.outcome)} hold a value that --categories does not list, and are left out. "
             f"List it, or declare it missing with --na-value. {SHOWS}"
         )
+
+
+def standard_problems(question: Question, job: TallyJob, cells: Ints) -> Iterator[str]:
+    """A band with no rows, beside rows in no band, shows a standard for other groups. Every estimate would be lost."""
+    rows, bands = cells.sum(axis=(0, 2)), question.by[-1]
+    if not bands.whole and rows[UNLISTED]:
+        empty = _without_rows(bands.names, len(job.by) - 1, job, rows)
+        yield from _nobody_in("row", "band", empty, f"that --standard lists the values of '{bands.label}'")
+
+
+def _without_rows(names: Sequence[str], dimension: int, job: TallyJob, rows: Ints) -> list[str]:
+    by_group = np.moveaxis(rows[: job.groups].reshape(job.dimension_sizes), dimension, 0)
+    return list(compress(names, by_group.reshape(len(names), -1).sum(axis=1) == 0))
 
 
 def _nobody_in(member: str, noun: str, names: Sequence[str], check: str) -> Iterator[str]:

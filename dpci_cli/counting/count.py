@@ -68,6 +68,8 @@ def settle(question: Question, tally: Consumer, data: Dataset) -> Counted:
         *diagnose(Severity.ERROR, checks.value_problems(question, tally, cells)),
         *diagnose(Severity.ERROR, _unlisted_strata(question, tally), Audience.INSPECTOR),
     ]
+    if domains.standard:
+        diagnostics += diagnose(Severity.ERROR, checks.standard_problems(question, job, cells))
     if tally.amounts:
         from dpci_cli.counting.amount_checks import amount_diagnostics
 

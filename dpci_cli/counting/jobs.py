@@ -96,7 +96,8 @@ def tally_job(question: Question, data: Dataset, unrounded: bool = False) -> Tal
     )
     outcome, where, unit = _outcome(question, data), question.row_where, settings.unit
     job = TallyJob(keys, outcome, where, by, settings.na_value, settings.counts, weighting, unrounded, unit)
-    return replace(job, complete_groups=question.has_complete_groups)
+    has_bands = bool(settings.standardise) and not question.by[-1].whole
+    return replace(job, complete_groups=question.has_complete_groups, has_bands=has_bands)
 
 
 def _outcome(question: Question, data: Dataset) -> Listed | Amount | Condition | None:

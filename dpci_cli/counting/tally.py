@@ -91,6 +91,7 @@ class TallyJob:
     unrounded: bool = False  # weights are summed as they are, which no release may use
     unit: tuple[str, ...] = ()
     complete_groups: bool = False  # a row whose group is missing then counts as unlisted, and is refused
+    has_bands: bool = False  # whether the last of `by` is that of --standardise
 
     @property
     def holds_rows(self) -> bool:
@@ -141,6 +142,8 @@ class TallyJob:
     @property
     def needs(self) -> dict[str, str]:
         asked = {"--outcome": columns_in(self.outcome), "--where": columns_in(self.where), "--by": columns_in(*self.by)}
+        if self.has_bands:
+            asked["--standardise"] = columns_in(*self.by[-1:])
         return {name: flag for flag, names in (self._design_columns | asked).items() for name in names}
 
     @property

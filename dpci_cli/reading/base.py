@@ -17,6 +17,7 @@ BATCH_CELLS = 2**22  # bounds the memory when many columns are read, such as rep
 MANY_COLUMNS = 16
 MOST_LABEL_ROWS = 3  # under the header of a public table
 EMPTY_ROWS = "Rows with no value in any column were skipped."
+CONDITION_FLAGS = ("--outcome", "--where", "--by", "--standardise")
 CONDITION_SYNTAX = re.compile(r"(?i)[=<>`&|]|%in%|\bis\.na\(|\sin\s*c?\(|\s(?:is|and|or|contains)\s|^\s*(?:!|not\s)")
 
 Task = Callable[[], Iterable[pa.RecordBatch]]  # safe to run on any thread
@@ -106,7 +107,7 @@ def find_column(name: str, columns: Sequence[str], where: str) -> int | None:
 
 
 def no_such_column(name: str, columns: Sequence[str], where: str, flag: str) -> str:
-    if flag in ("--outcome", "--where", "--by"):
+    if flag in CONDITION_FLAGS:
         piece = re.compile(rf"(?<!\w){re.escape(fold(name))}(?!\w)")
         for column in columns:
             if CONDITION_SYNTAX.search(column) and piece.search(fold(column)):

@@ -113,7 +113,7 @@ def _differences(
 def _overall_slope(columns: Mapping[Place, int], label: str, order: Sequence[str]) -> Terms:
     slope = _slope(columns, {}, label, order)
     if slope is None:
-        raise InputError(f"--trend needs two or more groups of {label}, with strata in each. Check --groups.")
+        raise InputError(f"--trend needs two or more groups of {label}, and each must hold a stratum. Check --groups.")
     return slope
 
 

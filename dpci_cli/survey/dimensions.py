@@ -56,7 +56,7 @@ def dimensions_of(
                 "Only --categories takes the word labels. List the groups, by code or by label; `dpci inspect` shows "
                 f'them. For one group of that name, use --where "{spell(YesNo(column))} == labels".'
             )
-        _check_distinct(groups, "--groups", "group")
+        check_distinct(groups, "--groups", "group")
     dimensions = [
         Dimension(c, lists.get(c.column, ()) if isinstance(c, YesNo) else (), is_whole(c)) for c in conditions
     ]
@@ -123,10 +123,10 @@ def check_categories(categories: Sequence[str], outcome: Condition | None) -> No
         raise InputError(f"--categories lists more than the limit of {limits.CATEGORIES} values. List fewer.")
     if OTHER in categories:
         raise InputError(f"'{OTHER}' is dpci's name for what --missing no adds. Take it out of --categories.")
-    _check_distinct(categories, "--categories", "category")
+    check_distinct(categories, "--categories", "category")
 
 
-def _check_distinct(values: Sequence[str], flag: str, noun: str) -> None:
+def check_distinct(values: Sequence[str], flag: str, noun: str) -> None:
     seen: dict[str, str] = {}
     for value in values:
         if (same := read_value(value).canonical) in seen:

@@ -8,7 +8,7 @@ from dpci_cli.conditions.syntax import YesNo, parse, spell
 from dpci_cli.errors import InputError
 from dpci_cli.reading.values import Matcher, clean, fold, read_value
 from dpci_cli.settings import GroupList, Settings
-from dpci_cli.survey.dimensions import Dimension
+from dpci_cli.survey.dimensions import Dimension, check_distinct
 
 
 def with_bands(settings: Settings) -> Settings:
@@ -30,6 +30,7 @@ def with_bands(settings: Settings) -> Settings:
         )
     if len(settings.by) >= limits.DIMENSIONS:
         raise InputError(f"A table has at most {limits.DIMENSIONS} ways, and --standardise is one. Give fewer --by.")
+    check_distinct(list(settings.standard), "--standard", "group")
     groups = settings.groups
     if isinstance(condition, YesNo) and not any(_is_for(condition.column, each, settings) for each in groups):
         groups = (*groups, (condition.column, tuple(settings.standard)))
@@ -55,7 +56,13 @@ def _is_for(column: str, listed: GroupList, settings: Settings) -> bool:
     name, items = listed
     if name is not None:
         return fold(name) == fold(column)
-    return not settings.by or any(fold(clean(item.partition("=")[0])) == fold(column) for item in items if "=" in item)
+    unnamed = [each for each in settings.groups if each[0] is None]
+    is_extra = len(unnamed) > len(settings.by) and listed is unnamed[-1] and set(items) & set(settings.standard or ())
+    return (
+        not settings.by
+        or bool(is_extra)
+        or any(fold(clean(item.partition("=")[0])) == fold(column) for item in items if "=" in item)
+    )
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -52,7 +52,7 @@ def survey(rows):
 
 
 @pytest.mark.parametrize("design", DESIGNS)
-@pytest.mark.parametrize("question", [{"trend": True, **STANDARD}, MEAN | STANDARD, MEAN | {"statistic": "sum"}])
+@pytest.mark.parametrize("question", [MEAN | STANDARD | {"trend": True}, {"statistic": "total"}])
 def test_with_little_noise_a_release_has_the_ordinary_contrasts(design, question):
     asked = DESIGNS[design] | BY | question | {"versus": "b"}
     release, ordinary = dpci_cli.interval("d.csv", rho=1e9, **asked), dpci_cli.inspect("d.csv", **asked)
@@ -60,7 +60,7 @@ def test_with_little_noise_a_release_has_the_ordinary_contrasts(design, question
     pairs = [*zip(release.groups + release.differences, ordinary.groups + ordinary.differences, strict=True)]
     for private, plain in [*pairs, *([(release.trend, ordinary.trend)] if release.trend else [])]:
         assert private.estimate == pytest.approx(plain["estimate"], abs=plain["se"] / 100)
-        is_at_worst = design.startswith("joint") and release.statistic == "sum"
+        is_at_worst = design.startswith("joint") and release.statistic == "total"
         assert 0.97 < private.se / plain["se"] < (1.45 if is_at_worst else 1.1)
 
 
@@ -157,6 +157,9 @@ def test_a_lost_cell_loses_its_contrasts_and_says_so(design):
         ([*FLAGS, "--standardise", "age", "--standard", "0-39=3,40+=0"], "positive number"),
         ([*FLAGS, "--standardise", "age", "--standard", "0-49=3,40+=1"], "overlap"),
         ([*FLAGS, *BANDS, "--groups", "age=0-49,50+"], "Give one number for each"),
+        ([*FLAGS, "--groups", "0-39,40-64,65+", *BANDS], "Give one number for each"),
+        (["d.csv", "--rho", 1, "--standardise", "g", "--standard", "a=1,b=1,z=1"], "No row is in the band 'z'"),
+        ([*FLAGS, "--standardise", "agee", "--standard", "0-39=3,40+=1"], "Check --standardise"),
         ([*FLAGS, "--standardise", "region", "--standard", "N=1,X=2"], "no stratum"),
         (["d.csv", "--rho", 1, "--by", "region", "--versus", "N", "--method", "popnz"], "Use --method joint"),
         (["d.csv", "--rho", 1, "--by", "region", "--versus", "N", "--exact"], "Drop --exact"),
