@@ -68,7 +68,7 @@ def weighted_batch(
     scenario: WeightedScenario, statistic: Statistic, repetitions: int, generator: np.random.Generator
 ) -> Batch:
     sums, unrounded = scenario.draw(repetitions, generator)
-    shape, truth = scenario.design.shape, statistic.values(scenario.frame.table)[0]
+    shape, truth = scenario.design.shape, scenario.frame.truth(statistic)[0]
     tables: list[tuple[Design, Sums]] = [(scenario.design, sums)]
     for level, _ in coarser(shape):
         cells, rows = int(level.max()) + 1, sums.rows.astype(np.int64)

@@ -139,7 +139,7 @@ def samples(
     flags["outcome"] = "category" if "categories" in question else outcome
     frame, _ = read_frame(layered(convert(flags)), Inputs.of(rows))
     for size in population.clusters[cluster] if cluster else (200, 1000):
-        third = int(len(rows) * size / frame.units.sum() / 3) if weights == "subsampled" else None
+        third = int(len(rows) * size / frame.clusters.sum() / 3) if weights == "subsampled" else None
         scenario = WeightedScenario.of(
             frame, np.array([size]) if cluster else None, third if cluster else size, Settings()
         )

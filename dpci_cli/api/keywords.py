@@ -137,7 +137,10 @@ class CompareOptions(TypedDict, total=False):
 
 class PlanOptions(_UnequalWeights, _Question, total=False):
     margin: Annotated[Number | None, "Find the least rho for this half-width in every row."]
+    like: Annotated[File | None, "Take the table and every guess from an earlier release."]
     p: Annotated[Numbers | None, "A guess at p, or one for each group or category."]
+    mean: Annotated[Number | None, "A guess at an amount's mean, or each group's."]
+    sd: Annotated[Number | None, "A guess at its standard deviation, or each group's."]
     sample: Annotated[int | str | None, "The number of rows, if no table gives it."]
     shares: Annotated[Lists | None, "The groups' shares, for each by=. Default: equal."]
     where_share: Annotated[Number | None, "The share that meets where=. Default: 0.5."]
@@ -194,9 +197,11 @@ class SimulateOptions(_Question, _Output, total=False):
     cluster: Annotated[Texts | None, "The primary sampling unit, nested in stratum=."]
     clusters: Annotated[int | str | None, "The public number of clusters. With strata, it is the table's column `clusters`."]
     max_weight: Annotated[Number | NumbersByValue | None, "The public bound on a weight; with max_weight_by=, a list A=W,B=W,..."]
+    max_weight_by: Annotated[str | None, "Give each value of this column its own bound, for less noise in its group."]
     trim_weights: Annotated[bool | None, "Cap larger weights at the bound, in place of refusing them."]
     design_effect: Annotated[Number | None, "A published design effect, in place of clusters or replicates."]
     df: Annotated[int | str | None, "Degrees of freedom. Default: clusters less strata, or replicates less one."]
+    unit: Annotated[Texts | None, "Protect all the rows with one id together; repeat for a key of several."]
     stratum: Annotated[Texts | None, "The stratum column; repeat for a key of several."]
     encoding: Annotated[str | None, "The text encoding, such as cp1252. Default: UTF-8."]
     delimiter: Annotated[str | None, "The field separator. Default: found from the header."]

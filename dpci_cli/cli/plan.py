@@ -28,9 +28,14 @@ def plan(
     margin: Annotated[
         Text, _flag("--margin", metavar="M", help="Find the least rho for this half-width in every row.")
     ] = None,
+    like: Annotated[
+        Text, _flag("--like", metavar="FILE.json", help="Take the table and every guess from an earlier release.")
+    ] = None,
     p: Annotated[
         Text, _flag("--p", "--proportion", metavar="P", help="A guess at p, or one for each group or category.")
     ] = None,
+    mean: Annotated[Text, _flag("--mean", metavar="M", help="A guess at an amount's mean, or each group's.")] = None,
+    sd: Annotated[Text, _flag("--sd", metavar="S", help="A guess at its standard deviation, or each group's.")] = None,
     sample: Annotated[Text, _flag("--sample", metavar="N", help="The number of rows, if no table gives it.")] = None,
     shares: Annotated[
         list[str] | None,
@@ -63,6 +68,7 @@ def plan(
     Examples:
       dpci plan data.csv --p 0.1 --rho 0.01
       dpci plan data.csv --p 0.1 --by region --margin 0.02
+      dpci plan --like last-year.json --rho 0.2
       dpci plan releases.toml
       dpci plan --sample 5000 --design-effect 2 --weight-ratio 4 --clusters 60 --rho 0.1
       dpci plan --strata data.strata.csv --p 0.1 --rho 0.01 --total-sample 5000
@@ -76,7 +82,10 @@ def plan(
     planned = plan_for(
         [*(data or []), *(period or [])] or None,
         **flags,
+        like=like,
         p=p,
+        mean=mean,
+        sd=sd,
         margin=margin,
         sample=sample,
         shares=shares or None,

@@ -9,7 +9,8 @@ from dpci_cli.settings import READING, STRATA_READING, convert, layered
 
 @shared_flags(
     *("strata", "population", "confidence", "split", "per_stratum", "clip_strata", "exact", *OUTPUT),
-    *("weight_column", "cluster", "clusters", "max_weight", "trim_weights", "design_effect", "df"),
+    *("weight_column", "cluster", "clusters", "max_weight", "max_weight_by", "trim_weights", "design_effect", "df"),
+    "unit",
     *("stratum", *QUESTION, *READING, *STRATA_READING),
 )
 def simulate(

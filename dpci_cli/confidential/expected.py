@@ -16,10 +16,10 @@ from dpci_cli.diagnostics import Diagnostic, Severity, diagnose
 from dpci_cli.errors import InputError
 from dpci_cli.planning.advice import Change, advise, risk_in_words, too_wide
 from dpci_cli.planning.asked import check_question
-from dpci_cli.planning.trials import Place, Trials, repeated
-from dpci_cli.privacy.shape import pool
+from dpci_cli.planning.sample_bounds import largest_in_group
+from dpci_cli.planning.trials import Trials, repeated
 from dpci_cli.release.mechanism import Mechanism
-from dpci_cli.survey.domains import Domains
+from dpci_cli.statistics.quantiles import Quantiles
 from dpci_cli.survey.question import Question
 
 Fields = dict[str, Any]
@@ -29,7 +29,13 @@ TUNING_LEAKS = (
     "little about it, which the guarantee does not cover. Keep to round choices; `dpci plan` leaks nothing."
 )
 _NEEDS_BOUND = "To see each row's expected width, give --max-weight: the noise is scaled to it."
-_FIELD_OF_LEVEL = {"group": "groups", "margin": "margins", "stratum": "strata"}
+_FIELD_OF_LEVEL = {
+    "group": "groups",
+    "margin": "margins",
+    "stratum": "strata",
+    "difference": "differences",
+    "trend": "trends",
+}
 
 
 class Expectation:
@@ -56,7 +62,7 @@ class Expectation:
         trials = Trials(self.mechanism, released.design, draws, domains, categories)
 
         outlook = trials.outlook(rho)
-        for row, fields in enumerate(_rows(figures, trials.places)):
+        for row, fields in _rows(figures, trials):
             fields["expected_width"] = finite(outlook.width[row])
             fields["likely_flags"] = list(outlook.likely_flags(row))
         figures["rho"] = float(rho)
@@ -80,14 +86,18 @@ def _mechanism(question: Question) -> Mechanism | None:
     return mechanism
 
 
-def _rows(figures: Fields, places: list[Place]) -> Iterator[Fields]:
-    """The fields of each place's estimate."""
-    parts: dict[tuple[str, object], Fields] = {("overall", ()): figures}
+def _rows(figures: Fields, trials: Trials) -> Iterator[tuple[int, Fields]]:
+    """The fields of each place's estimate. A part with several quantiles repeats those of one as its own."""
+    parts: dict[tuple[str, object], Fields] = {("overall", ()): figures, ("trend", ()): figures.get("trend") or {}}
+    statistic = trials.mechanism.options.statistic
     for level, name in _FIELD_OF_LEVEL.items():
         parts |= {(level, tuple(part["key"].items())): part for part in figures.get(name) or ()}
-    for place in places:
+    for row, place in enumerate(trials.places):
         part = parts[place.level, tuple(place.key.items())]
-        yield part if place.category is None else part["categories"][place.item]
+        items = part.get("categories") or part.get("quantiles")
+        yield row, items[place.item] if items else part
+        if items and isinstance(statistic, Quantiles) and place.item == statistic.middle:
+            yield row, part
 
 
 def _lower_bounds(question: Question, trials: Trials, weighted: TalliedWeights, figures: Fields) -> Iterator[Change]:
@@ -101,10 +111,10 @@ def _lower_bounds(question: Question, trials: Trials, weighted: TalliedWeights, 
         return Change(words, trials.under(lowered).outlook(rho))
 
     of_cells = _round_bounds_of_cells(weighted)
-    for place, dimension in enumerate(question.by):
+    for place, dimension in enumerate(question.ways):
         if design.shape.cells > 1 and (dimension.groups or dimension.whole):
             words = f"A bound for each group (--max-weight-by {dimension.label})"
-            yield under(words, _largest_in_group(of_cells, trials.domains, place))
+            yield under(words, largest_in_group(of_cells, trials.domains, place))
     if figures["trimming"] and (lowest := figures["trimming"][-1])["max_weight"] < in_use.max():
         words = f"--max-weight {lowest['max_weight']:.12g}"
         if lowest["trimmed"]:
@@ -119,10 +129,3 @@ def _round_bounds_of_cells(weighted: TalliedWeights) -> Floats:
     highest = np.zeros(weighted.domains.shape.cells, np.int64)
     np.maximum.at(highest, cell[outcome >= 0], bins[outcome >= 0])
     return np.append(weighted.weights.bounds, np.inf)[highest]
-
-
-def _largest_in_group(bounds: Floats, domains: Domains, dimension: int) -> Floats:
-    """For each cell, the largest bound of those in its group of this --by."""
-    names = {column: list(key.values())[dimension] for key, column in domains.groups or () if column}
-    _, group = np.unique([names[column] for column in sorted(names)], return_inverse=True)
-    return pool(bounds, group, np.maximum)[group]

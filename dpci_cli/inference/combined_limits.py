@@ -104,3 +104,12 @@ def _sides(groups: Intervals, own: Errors, z: float, possible: Range) -> tuple[_
         return _Side(np.maximum((margin - bias) ** 2 - z**2 * own.allowed, 0), bias)
 
     return side(groups.lower, possible.least), side(groups.upper, possible.most)
+
+
+def as_shown(found: Intervals, rows: Intervals, combinations: Combinations, furthest: float) -> Intervals:
+    """Comparisons, centred on those of the `rows` that are shown, and no further from 0 than `furthest`."""
+    widest = at_worst(rows, combinations)
+    move, is_lost = widest.estimate - found.estimate, np.isnan(widest.estimate + found.estimate)
+    lower = np.where(is_lost, widest.lower, np.clip(found.lower + move, -furthest, widest.estimate))
+    upper = np.where(is_lost, widest.upper, np.clip(found.upper + move, widest.estimate, furthest))
+    return Intervals(widest.estimate, np.where(is_lost, widest.se, found.se), lower, upper)

@@ -57,6 +57,7 @@ class Estimates:
     strata: Intervals | None = None
     size_variation: Floats | None = None  # the largest coefficient of variation of a noisy size
     comparisons: tuple[Intervals, ...] = ()  # like `each`, with a column for each difference or trend
+    sizes: Floats | None = None  # under `weighted`, the noisy sum of the weights in each column
 
     @property
     def first(self) -> Intervals:

@@ -55,7 +55,8 @@ def estimate_weighted(answers: Answers, design: WeightedDesign, options: Options
     error = design.variance.sampling_error(answers, design, _SHARES, cut.totals, z)
     df = design.variance.degrees_of_freedom(answers, design, cut.totals)
     sampling = weighted_sampling(error, df, cut.totals, search, z)
-    return Estimates(tuple(quantile_limits(found, sampling, search, z, design.declared.is_one_cluster)))
+    limits = quantile_limits(found, sampling, search, z, design.declared.is_one_cluster)
+    return Estimates(tuple(limits), sizes=cut.totals.size.value[:, 0])
 
 
 def measure_stratified(counts: BinnedCounts, design: StratifiedDesign, options: Options, noise: Noise) -> Answers:

@@ -11,6 +11,7 @@ addition, which moves each query at most twice as far and so costs at most 4 rho
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -47,8 +48,10 @@ def estimate(answers: Answers, design: WeightedDesign, options: Options, z: floa
     if design.contrasts.are_asked:
         from dpci_cli.methods.weighted_contrasts import Columns, estimates  # most releases have none
 
-        return estimates(answers, design, statistic, Columns(totals, sampling, df, design.declared), z)
-    return Estimates(tuple(statistic.limits(totals, sampling, df, design.declared, z).split(axis=1)))
+        found = estimates(answers, design, statistic, Columns(totals, sampling, df, design.declared), z)
+    else:
+        found = Estimates(tuple(statistic.limits(totals, sampling, df, design.declared, z).split(axis=1)))
+    return replace(found, sizes=totals.size.value[:, 0])
 
 
 def noisy_table(answers: Answers, design: WeightedDesign, options: Options) -> NoisyTable | None:

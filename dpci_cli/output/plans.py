@@ -78,10 +78,10 @@ def _blocks(plan: dict[str, Any]) -> list[str | Grid]:
         return [f"{title} No forecast. {plan['reason']}"]
     budget = f"at rho = {plan['rho']:.4g}" if plan["rho"] else "without noise"
     method = f"{plan['method']} ({plan['variance']})" if plan["variance"] else plan["method"]
+    sample = f"from {plan['sample']:,} rows " if plan["sample"] else ""
     places = _places(plan["rows"], recorded_statistic(plan["statistic"]).units)
     return [
-        f"{title} Expected {percent(plan['confidence'])} intervals {budget}, "
-        f"from {plan['sample']:,} rows under {method}.",
+        f"{title} Expected {percent(plan['confidence'])} intervals {budget}, {sample}under {method}.",
         _forecast_grid(plan["rows"], places),
         *remarks(plan),
         *advice_blocks(plan["advice"], len(plan["rows"]), places),

@@ -76,7 +76,7 @@ def _places(simulation: Simulation) -> int:
 def _heading(simulation: Simulation) -> str:
     scenario, setup, truth = simulation.scenario, simulation.setup, simulation.rows[0]["truth"]
     parts = [scenario.summary]
-    if truth is not None and not setup.statistic.has_categories:
+    if truth is not None and "category" not in simulation.rows[0]:
         if setup.statistic.units.is_share:
             parts.append(f"p = {truth:.4g}")
         else:

@@ -12,6 +12,7 @@ from dpci_cli.arrays import Bools, Floats
 from dpci_cli.planning.trials import LIKELY, NO_NOISE, Outlook, Trials
 from dpci_cli.privacy.attack import best_guess
 from dpci_cli.privacy.budget import ADD_REMOVE, weakness
+from dpci_cli.statistics.amount import Additive
 
 _MUCH_WIDER = 2  # times the width without noise; such a row is worth a remark, even if nothing flags it
 _LEAST_GAIN = 0.05  # of the width; a change that gains less is not offered
@@ -64,8 +65,11 @@ def advise(trials: Trials, rho: Fraction, rows: Bools, of_bounds: Sequence[Chang
     if words := weakness(2 * rho):
         more_rho += f" ({words})"
     changes = [*of_bounds, Change(more_rho, doubled)]
+    if isinstance(trials.mechanism.options.statistic, Additive):
+        # Noise is about proportional to their distance, and to one over the root of rho.
+        changes.append(Change("--bounds half as far apart, roughly (may bias)", trials.outlook(4 * rho)))
     remedies = [remedy(words, outlook.width, _flagged(outlook)) for words, outlook in changes]
-    if trials.domains.shape.cells > 2 and trials.mechanism.options.statistic.is_ratio:
+    if len(trials.domains.groups or ()) > 2 and trials.mechanism.options.statistic.is_ratio:
         # In a group of twice the size, the sampling variance halves and that of the noise falls to a quarter.
         remedies.append(remedy("Half as many groups, roughly", doubled.width / math.sqrt(2), None))
 

@@ -3,10 +3,12 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
 from dpci_cli import limits
+from dpci_cli.arrays import Floats
 from dpci_cli.errors import InputError
 from dpci_cli.planning import mock_samples, mock_weighted
 from dpci_cli.planning.assumptions import Assumptions, UnknownError
@@ -19,7 +21,7 @@ from dpci_cli.reading.inputs import Inputs
 from dpci_cli.reading.values import read_value
 from dpci_cli.release.mechanism import Mechanism
 from dpci_cli.settings import Settings
-from dpci_cli.survey.domains import domains_of
+from dpci_cli.survey.domains import Domains, domains_of
 from dpci_cli.survey.question import Question
 from dpci_cli.survey.strata import CLUSTERS
 from dpci_cli.survey.table import StrataTable
@@ -41,10 +43,18 @@ class Asked(ABC):
     @abstractmethod
     def mock(self, composition: Composition) -> Mock: ...
 
-    def forecaster(self, assumed: Assumptions) -> Forecaster:
+    @abstractmethod
+    def equal_cells(self, usual: float) -> Floats:
+        """The people in each cell, if groups were equal. They are `usual` where no population is public."""
+
+    @cached_property
+    def domains(self) -> Domains:
         question, table = self.question, self.table
         keys = tuple(filter(None, map(table.find, question.settings.stratum))) or key_columns(table)
-        composition = Composition(question, domains_of(question, table, keys), assumed)
+        return domains_of(question, table, keys)
+
+    def forecaster(self, assumed: Assumptions) -> Forecaster:
+        composition = Composition(self.question, self.domains, assumed)
         mock = self.mock(composition)
         trials = Trials(self.mechanism, mock.design, [mock.sums], composition.domains, composition.categories)
         return Forecaster(trials, mock, composition)
@@ -70,6 +80,11 @@ class StratifiedAsked(Asked):
     def mock(self, composition: Composition) -> Mock:
         return mock_samples.stratified(composition, self.mechanism.method.public_sizes)
 
+    def equal_cells(self, usual: float) -> Floats:
+        of_blocks = np.add.reduceat(self.table.population[self.domains.rows], self.domains.block_starts)
+        groups = self.domains.shape.cells // len(of_blocks)
+        return np.asarray(np.tile(of_blocks, groups) / groups)
+
 
 @dataclass(frozen=True)
 class WeightedAsked(Asked):
@@ -93,6 +108,9 @@ class WeightedAsked(Asked):
 
     def mock(self, composition: Composition) -> Mock:
         return mock_weighted.weighted(composition, self.population)
+
+    def equal_cells(self, usual: float) -> Floats:
+        return np.full(self.domains.shape.cells, usual)
 
 
 def check_question(mechanism: Mechanism, question: Question) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from dpci_cli import limits
 from dpci_cli.errors import InputError
+from dpci_cli.planning.learnt import Learnt
 from dpci_cli.privacy.budget import exact
 from dpci_cli.settings import flag_of, listed_values
 
@@ -23,11 +24,17 @@ class NoSampleError(UnknownError):
     """That fact is the size of the sample."""
 
 
+class Percent(float):
+    """A margin that was written with a percent sign. For anything but a share, it is relative to the estimate."""
+
+
 @dataclass(frozen=True)
 class Assumptions:
     """Each field is the flag, and the key of a batch file, of the same name."""
 
     p: tuple[float, ...] = ()  # one, or one for each group or category
+    mean: tuple[float, ...] = ()  # of an amount; one, or one for each group
+    sd: tuple[float, ...] = ()
     margin: float | None = None
     shares: tuple[ShareList, ...] = ()
     where_share: float | None = None
@@ -35,6 +42,11 @@ class Assumptions:
     sample: int | None = None
     deff: tuple[float, ...] = ()  # the overall one, or one for each group
     weight_ratio: float | None = None
+
+    # These come of --like, and are no flags.
+    learnt: Learnt | None = None
+    learnt_from: str = ""  # in a sentence
+    unlike: tuple[str, ...] = ()  # why it may flatter
 
     @classmethod
     def of(cls, values: Mapping[str, Any], file: Path | None = None) -> "Assumptions":
@@ -51,8 +63,12 @@ def checked(values: Mapping[str, Any], file: Path | None = None) -> dict[str, An
 
 def spell_shares(names: Sequence[str], shares: Sequence[float]) -> str:
     if len(names) > 1 and max(shares) - min(shares) < 1e-9:
-        return f"{shares[0]:.3g} each"
-    return ", ".join(f"{name} {share:.3g}" for name, share in zip(names, shares, strict=True))
+        return f"{_spelt(shares[0])} each"
+    return ", ".join(f"{name} {_spelt(share)}" for name, share in zip(names, shares, strict=True))
+
+
+def _spelt(number: float) -> str:
+    return f"{number:.3g}" if abs(number) < 10 else f"{number:.12g}"
 
 
 def _number(value: Any, flag: str, least: float, most: float, what: str) -> float:
@@ -71,6 +87,21 @@ def _proportions(value: Any, flag: str) -> tuple[float, ...]:
 def _design_effects(value: Any, flag: str) -> tuple[float, ...]:
     items = listed_values(value, flag) or ("",)
     return tuple(_number(item, flag, 0.01, 1e6, "a design effect, from 0.01 to 1e6") for item in items)
+
+
+def _amounts(least: float, what: str) -> Any:
+    def read(value: Any, flag: str) -> tuple[float, ...]:
+        items = listed_values(value, flag) or ("",)
+        if any("%" in item for item in items):
+            raise InputError(f"{flag} is in the amount's own units, and takes no percent sign.")
+        return tuple(_number(item, flag, least, 1e15, what) for item in items)
+
+    return read
+
+
+def _margin(value: Any, flag: str) -> float:
+    margin = _number(value, flag, 1e-9, 1e15, "a half-width above 0, such as 0.03")
+    return Percent(margin) if "%" in str(value) else margin
 
 
 def _shares(value: Any, flag: str) -> tuple[ShareList, ...]:
@@ -99,7 +130,9 @@ def _within(least: float, most: float, what: str) -> Any:
 
 _READERS = {
     "p": _proportions,
-    "margin": _within(1e-9, 1e15, "a half-width above 0, such as 0.03"),
+    "mean": _amounts(-1e15, "an amount, or one for each group"),
+    "sd": _amounts(1e-12, "a standard deviation above 0, or one for each group"),
+    "margin": _margin,
     "shares": _shares,
     "where_share": _within(1e-9, 1, "a share above 0, and at most 1"),
     "missing_share": _within(0, 0.999, "a share from 0 to 0.999"),

@@ -10,6 +10,8 @@ from dpci_cli.defaults import Defaults
 from dpci_cli.errors import InputError
 from dpci_cli.planning.asked import Asked, asked_by
 from dpci_cli.planning.assumptions import Assumptions, NoSampleError, UnknownError, checked
+from dpci_cli.planning.earlier import Earlier
+from dpci_cli.planning.likeness import check_no_guesses, learn
 from dpci_cli.planning.table_plan import TablePlan, outline, plan_table
 from dpci_cli.privacy.budget import parse_rho, resolve_rho
 from dpci_cli.reading.inputs import Inputs
@@ -36,9 +38,12 @@ def forecast_batch(file: Path, flags: Mapping[str, Any] | None = None) -> list[T
 
 def plan_batch(file: Path, flags: Mapping[str, Any]) -> BatchPlan:
     given = {name: value for name, value in flags.items() if value is not None}
-    config, data = given.pop("config", None), given.pop("data", None)
+    config, data, like = (given.pop(name, None) for name in ("config", "data", "like"))
     batch = BatchFile.read(file)
-    guesses = checked(batch.planning, file) | checked(take_planning(given))
+    typed = checked(take_planning(given))
+    if like is not None:
+        check_no_guesses(Assumptions(**typed))
+    guesses = checked(batch.planning, file) | typed
     if stray := sorted(guesses.keys() & {"shares", "where_share"}):
         raise InputError(f"'{stray[0].replace('_', '-')}' belongs to one question. Put it in that [[release]].")
     own = [] if batch.data is None else batch.paths(file)
@@ -54,6 +59,10 @@ def plan_batch(file: Path, flags: Mapping[str, Any]) -> BatchPlan:
             assumed = Assumptions(**guesses | checked(entry.planning, file))
             asked = asked_by(entry.settings(defaults.values, *layers), inputs)
             rho = parse_rho(total * entry.share, "Its share of rho") if total else None
+            if like is not None:  # it takes the place of the file's guesses, which were made for want of it
+                earlier = Earlier.of(like, entry.name)
+                assumed = learn(earlier, asked, inputs, Assumptions(margin=assumed.margin, sample=assumed.sample))
+                sources += filter(None, [earlier.path])
             plans.append(replace(_planned(asked, assumed, rho, file), name=entry.name, share=float(entry.share)))
         sources += filter(None, [asked.question.table_path])
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -9,13 +10,18 @@ from dpci_cli.arrays import Floats
 from dpci_cli.conditions.syntax import spell
 from dpci_cli.errors import InputError, suggestion
 from dpci_cli.planning.assumptions import ROUNDING, Assumptions, UnknownError, spell_shares
+from dpci_cli.planning.learnt import Learnt
+from dpci_cli.planning.levels import Levels, Outcomes, amounts_guessed, amounts_like, by_stratum
 from dpci_cli.planning.scenario import stated_proportions
 from dpci_cli.reading.values import fold
+from dpci_cli.statistics.amount import OfAmount
 from dpci_cli.survey.dimensions import FROM_LABELS, OTHER, Dimension
 from dpci_cli.survey.domains import Domains
+from dpci_cli.survey.method import statistic_of
 from dpci_cli.survey.question import Question
 
 MOST_ENTRIES = 10_000_000
+_USUAL_SD = 0.2  # of the distance between the bounds
 
 
 @dataclass
@@ -29,6 +35,11 @@ class Composition:
     flatters: list[str] = field(default_factory=list)  # why a default is likely to make the widths too small
     has_equal_groups: bool = False  # for want of their shares
 
+    def __post_init__(self) -> None:
+        if self.assumed.learnt:
+            self.said.append(self.assumed.learnt_from)
+            self.flatters += self.assumed.unlike
+
     @property
     def categories(self) -> tuple[str, ...]:
         settings = self.question.settings
@@ -38,16 +49,33 @@ class Composition:
             return (*settings.categories, OTHER)
         return settings.categories
 
+    @property
+    def estimates(self) -> int:
+        """About how many a method works out for each column."""
+        return max(len(self.categories), len(statistic_of(self.question.settings).quantiles), 2)
+
     def entries(self) -> Floats:
-        """(outcomes, groups that cut across strata, strata). What is left of a stratum is outside the table."""
-        blocks, strata = len(self.domains.block_starts), len(self.domains.rows)
-        if max(len(self.categories), 2) * self.domains.shape.cells // blocks * strata > MOST_ENTRIES:
+        """(levels, groups that cut across strata, strata). What is left of a stratum is outside the table."""
+        domains = self.domains
+        if self.levels.chances.size // len(domains.block_starts) * len(domains.rows) > MOST_ENTRIES:
             raise UnknownError("The table has too many cells and strata to forecast. List fewer --groups.")
-        outcomes = self._outcomes()
+        chances = by_stratum(self.levels.chances, domains.blocks)
+        if (yes := self._of_strata) is not None:
+            chances = self._with_missing_as_no(np.stack([yes, 1 - yes]))[:, None]
+        if self.assumed.learnt:
+            return np.asarray(chances * self._learnt_shares(self.assumed.learnt)[:, domains.blocks])
+        answered = self._answered()
         groups: Floats = np.ones(1)
         for dimension in self.question.row_by:
             groups = np.outer(groups, self._groups(dimension)).ravel()
-        return np.asarray(outcomes * groups[:, None] * self._where())
+        return np.asarray(chances * answered * groups[:, None] * self._where())
+
+    def _learnt_shares(self, learnt: Learnt) -> Floats:
+        """(groups that cut across strata, blocks): each cell's share of its block's public population."""
+        starts = self.domains.block_starts
+        people = learnt.people.reshape(-1, len(starts))
+        population = np.add.reduceat(self.domains.table.population[self.domains.rows], starts)
+        return np.asarray(people / np.maximum(population, people.sum(axis=0)))
 
     def stated_shares(self) -> dict[Dimension, tuple[float, ...]]:
         """A list goes to the --by that it names. The others go, in order, to those whose shares are unknown."""
@@ -88,10 +116,11 @@ class Composition:
         if len(values) != len(groups):
             several = f", or one for each of the {len(groups):,} groups" if groups else ""
             raise InputError(f"{flag} takes one number{several}.")
-        cells = np.zeros(self.domains.shape.cells)
+        columns, standard = np.zeros(self.domains.shape.columns), self.domains.contrasts.standard
         for group, value in zip(groups, values, strict=True):
             if group.column is not None:
-                cells[group.column - 1] = value
+                columns[group.column] = value
+        cells = columns[standard.group_of_cell] if standard else columns[self.domains.shape.cell_columns]
         self.said.append(f"{noun} is {spell_shares(['/'.join(key.values()) for key, _ in groups], values)} ({flag}).")
         return cells.reshape(-1, len(self.domains.block_starts))
 
@@ -100,6 +129,9 @@ class Composition:
 
     def _groups(self, dimension: Dimension) -> Floats:
         stated = self.stated_shares().get(dimension)
+        if not stated and dimension not in self.question.ways and (standard := self.question.standard):
+            stated = tuple(people / sum(standard.values()) for people in standard.values())
+            self.flatters.append(f"a group whose {dimension.label} is unlike the standard's varies more")
         shares = self.checked(dimension, dimension.names, stated or [1 / len(dimension.names)] * len(dimension.names))
         self.note_shares(dimension, dimension.names, shares)
         if not stated and len(shares) > 1:
@@ -119,22 +151,66 @@ class Composition:
         self.said.append(f"A share of {share:.3g} meets {spell(where)} (--where-share).")
         return share
 
-    def _outcomes(self) -> Floats:
+    @cached_property
+    def levels(self) -> Levels:
+        """The outcomes, or the amounts, of those who count in each cell."""
+        statistic = statistic_of(self.question.settings)
+        if isinstance(statistic, OfAmount):
+            return self._amounts(statistic)
+        if self.assumed.mean or self.assumed.sd:
+            raise InputError("--mean and --sd are guesses at an amount. Add --statistic mean, or guess with --p.")
+        if learnt := self.assumed.learnt:
+            shares = learnt.values if self.categories else np.concatenate([learnt.values, 1 - learnt.values])
+            return Outcomes(shares / shares.sum(axis=0), statistic)
+        shares = self._categories() if self.categories else self._yes_and_no()
+        return Outcomes(self._with_missing_as_no(shares), statistic)
+
+    def _amounts(self, statistic: OfAmount) -> Levels:
+        assert statistic.bounds is not None
+        (lower, upper), assumed = statistic.bounds, self.assumed
+        if assumed.learnt:
+            return amounts_like(statistic, assumed.learnt.values, assumed.learnt.variation)
+        if assumed.p:
+            raise InputError("--p is a guess at a proportion. For an amount, give --mean and --sd.")
+        if not all(lower < mean < upper for mean in assumed.mean):
+            raise InputError(f"--mean must lie between the --bounds, {lower:.12g} and {upper:.12g}.")
+        if not assumed.mean:
+            self.flatters.append("the mean is taken as halfway between the bounds, where flags are fewest (--mean)")
+        mean = self._of_each_cell(assumed.mean or [(lower + upper) / 2], "The mean", "--mean")
+        to_nearer_bound = np.minimum(mean - lower, upper - mean)
+        usual = float(f"{min(to_nearer_bound.min(), (upper - lower) * _USUAL_SD):.2g}")
+        sd = self._of_each_cell(assumed.sd or [usual], "The standard deviation", "--sd")
+        if (sd**2 > (mean - lower) * (upper - mean)).any():
+            raise InputError("No amounts within the --bounds have that --mean and so large an --sd. Check the three.")
+        if not assumed.sd:
+            self.flatters.append("skewed amounts often vary by more than that (--sd)")
+        return amounts_guessed(statistic, mean, sd)
+
+    def _of_each_cell(self, values: Sequence[float], noun: str, flag: str) -> Floats:
+        if len(values) > 1:
+            return self.by_cell(values, noun, flag).ravel()
+        self.said.append(f"{noun} is {values[0]:.12g} everywhere ({flag}).")
+        return np.full(self.domains.shape.cells, values[0], np.float64)
+
+    def _answered(self) -> float:
+        """The share of rows that the rule of --missing keeps."""
         rule, missing = self.question.settings.missing, self.assumed.missing_share or 0
-        answers = self._categories() if self.categories else self._yes_and_no()
-        if rule == "error":
-            return answers
         if rule == "exclude" and self.assumed.missing_share is None:
             self.flatters.append("rows with no outcome will not count (--missing-share)")
-        self.said.append(
-            f"The outcome is missing for {f'{missing:.3g} of rows' if missing else 'nobody'} (--missing-share)."
-        )
-        answers = answers * (1 - missing)
-        if rule == "no" and self.categories:
-            return np.concatenate([answers, np.full_like(answers[:1], missing)])
-        if rule == "no":
-            answers[1] += missing
-        return answers
+        if rule == "exclude" or (rule == "no" and isinstance(self.levels, Outcomes)):
+            share = f"{missing:.3g} of rows" if missing else "nobody"
+            self.said.append(f"The outcome is missing for {share} (--missing-share).")
+        return 1 - missing if rule == "exclude" else 1
+
+    def _with_missing_as_no(self, shares: Floats) -> Floats:
+        if self.question.settings.missing != "no":
+            return shares
+        missing = self.assumed.missing_share or 0
+        shares = shares * (1 - missing)
+        if self.categories:
+            return np.concatenate([shares, np.full_like(shares[:1], missing)])
+        shares[1] += missing
+        return shares
 
     def _categories(self) -> Floats:
         names, p = self.question.settings.categories, self.assumed.p
@@ -142,16 +218,24 @@ class Composition:
             raise InputError(f"With --categories, --p lists the share of each: {len(names)} numbers that sum to 1.")
         shares = np.array(p) / sum(p) if len(p) > 1 else np.full(len(names), 1 / len(names))
         self.said.append(f"The categories' shares are {spell_shares(names, shares.tolist())} (--p A,B,...).")
-        return np.broadcast_to(shares[:, None, None], (len(names), 1, len(self.domains.rows)))
+        return np.repeat(shares[:, None], self.domains.shape.cells, axis=1)
 
     def _yes_and_no(self) -> Floats:
-        domains, p = self.domains, self.assumed.p
-        yes = np.full((1, len(domains.rows)), p[0] if p else 0.5)
+        p = self.assumed.p
+        yes = np.full(self.domains.shape.cells, p[0] if p else 0.5)
         if len(p) > 1:
-            yes = self.by_cell(p, "p", "--p")[:, domains.blocks]
-        elif not p and (stated := stated_proportions(domains.table)) is not None:
-            yes = stated[None, domains.rows]
-            self.said.append(f"p is as {domains.table.name} gives it for each stratum (--p).")
+            yes = self.by_cell(p, "p", "--p").ravel()
+        elif self._of_strata is not None:
+            self.said.append(f"p is as {self.domains.table.name} gives it for each stratum (--p).")
         else:
-            self.said.append(f"p is {yes[0, 0]:.4g} everywhere{'' if p else ', the worst case for width'} (--p).")
+            self.said.append(f"p is {yes[0]:.4g} everywhere{'' if p else ', the worst case for width'} (--p).")
         return np.stack([yes, 1 - yes])
+
+    @cached_property
+    def _of_strata(self) -> Floats | None:
+        """The proportion in each stratum, where the table's stands for want of a guess."""
+        is_yes_or_no = not (self.categories or isinstance(statistic_of(self.question.settings), OfAmount))
+        if self.assumed.p or self.assumed.learnt or not is_yes_or_no:
+            return None
+        stated = stated_proportions(self.domains.table)
+        return None if stated is None else stated[self.domains.rows]

@@ -9,12 +9,15 @@ from functools import cached_property
 import numpy as np
 
 from dpci_cli.arrays import Bools, Floats, finite
+from dpci_cli.planning.assumptions import Percent
+from dpci_cli.planning.comparisons import true_contrasts
 from dpci_cli.planning.composition import Composition
 from dpci_cli.planning.mock_samples import Mock
 from dpci_cli.planning.trials import NO_NOISE, Trials
 
 RISK = 0.1  # a row that is flagged more often than this cannot be counted on
 MOST_LOST = 0.05  # and one that is lost more often meets no margin
+_ROUNDING = 1e-12  # groups that are assumed alike differ by no more, relatively
 _RHOS = [digits * Fraction(10) ** power for power in range(-13, 5) for digits in range(10, 100)]
 
 
@@ -22,7 +25,7 @@ _RHOS = [digits * Fraction(10) ** power for power in range(-13, 5) for digits in
 class Row:
     """One interval of a release, as it is expected to come out."""
 
-    level: str  # overall, group, margin or stratum
+    level: str  # overall, group, margin, stratum, difference or trend
     key: Mapping[str, str]
     category: str | None
     label: str  # the key and the category, for a reader
@@ -60,13 +63,18 @@ class Forecaster:
         ]
 
     def meets(self, rho: Fraction, margin: float) -> Bools:
-        """For each row. A total's margin is in people or, below 1, a share of that total."""
+        """For each row."""
         expected = self.trials.outlook(rho)
-        is_share = self._statistic.units.is_share
-        allowed = margin if is_share or margin >= 1 else margin * self._truth
+        allowed = margin * np.abs(self._truth) if self.is_relative(margin) else margin
         narrow = (expected.width <= 2 * allowed) & (expected.lost <= MOST_LOST)
-        has_value = ~np.isnan(self._truth) if is_share else self._truth > 0
+        has_value = np.abs(self._truth) > 0 if self.is_relative(margin) else ~np.isnan(self._truth)
         return np.asarray(narrow | ~(self.trials.has_people & has_value))
+
+    def is_relative(self, margin: float) -> bool:
+        """Whether it is a share of each estimate, and not in the statistic's units. No total has one below 1."""
+        if self._statistic.units.is_share:
+            return False
+        return isinstance(margin, Percent) or (margin < 1 and not self._statistic.is_ratio)
 
     def least_rho(self, margin: float) -> Fraction | None:
         return _least(lambda rho: self.meets(rho, margin).all())
@@ -84,10 +92,13 @@ class Forecaster:
 
     @cached_property
     def _truth(self) -> Floats:
+        domains = self.trials.domains
         with np.errstate(invalid="ignore"):  # a group of nobody has no share
-            columns = [self._statistic.values(self.trials.domains.shape.pooled(self.mock.cells)).ravel()]
-            if self.mock.strata is not None:
-                columns.append(self._statistic.values(self.mock.strata).ravel())
+            crude = self.composition.levels.truth(self.mock.cells, domains.shape)
+            strata = np.zeros(0) if self.mock.strata is None else self._statistic.values(self.mock.strata)
+        values, comparisons = true_contrasts(crude, domains.contrasts)
+        comparisons[np.abs(comparisons) < _ROUNDING * np.abs(np.nan_to_num(values)).max()] = 0
+        columns = values.ravel(), strata.ravel(), comparisons.ravel()
         return self.trials.in_rows(np.concatenate(columns), np.nan)
 
 

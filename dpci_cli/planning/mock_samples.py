@@ -26,9 +26,9 @@ SIZES_SHOWN = (
 class Mock:
     design: Design
     sums: Sums
-    sample: int
-    cells: Floats  # (outcomes, cells): the people assumed in each
-    strata: Floats | None = None  # (outcomes, strata): likewise, where strata can have intervals
+    sample: int | None  # unknown to a plan that goes by an earlier release
+    cells: Floats  # (levels, cells): the people assumed in each
+    strata: Floats | None = None  # (levels, strata): likewise, where strata have intervals
 
 
 def with_sample(table: StrataTable, total: int | None, noted: int | None, said: list[str]) -> StrataTable:
@@ -62,14 +62,17 @@ def stratified(composition: Composition, public_sizes: bool) -> Mock:
     population = table.population[domains.rows]
     public = sample if public_sizes else None
     design = StratifiedDesign(population, public, domains.block_starts, question.subpopulation, domains.shape.margins)
+    design = replace(design, contrasts=domains.contrasts)
 
-    rows = len(entries) * (domains.shape.cells + len(sample) * question.settings.per_stratum)
-    draws = draws_for(entries.size, rows * (_COST_OF_EXACT if question.settings.exact else 1))
+    rows = composition.estimates * (domains.shape.cells + len(sample) * question.settings.per_stratum)
+    work = entries.size + composition.levels.work * domains.shape.columns
+    draws = draws_for(work, rows * (_COST_OF_EXACT if question.settings.exact else 1))
     chances = entries.reshape(-1, len(sample)).T
     drawn = _multinomial(np.random.default_rng(0), np.tile(sample, (draws, 1)), chances)
     counts = Counts(np.tile(sample, (draws, 1)), drawn.swapaxes(1, 2).reshape(draws, *entries.shape))
     expected = design.block_sum(entries * population).reshape(len(entries), -1)
-    return Mock(design, counts, int(sample.sum()), expected, entries.sum(axis=1) * population)
+    strata = entries.sum(axis=1) * population if question.settings.per_stratum else None
+    return Mock(design, composition.levels.stratified(counts, domains.blocks), int(sample.sum()), expected, strata)
 
 
 def _multinomial(generator: np.random.Generator, rows: Ints, chances: Floats) -> Ints:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dpci_cli.arrays import Floats, Ints
+from dpci_cli.arrays import Floats
 from dpci_cli.designs.weighted import WeightedDesign
+from dpci_cli.planning.levels import whole
 from dpci_cli.privacy.contribution import GRID
 from dpci_cli.privacy.grid import REPLICATE_GRID
 from dpci_cli.privacy.sums import WeightSums
@@ -21,9 +22,9 @@ _MOST_PARTS = 24  # so many clusters or replicates can stand for more, since the
 class AssumedCells:
     """A table as it is taken to be. Its cells are each group's blocks of strata in turn, and amounts are people."""
 
-    people: Floats  # (outcomes, cells)
+    people: Floats  # (levels, cells)
     mean_weight: Floats  # of the rows of each cell
-    per_row: Floats  # the people that one independent row stands for: the mean weight times the design effect
+    per_row: Floats  # the mean weight times the design effect, in each cell or else at each level of it
     shared: Floats  # the part of each cell's variance that the other cells of its block have too, through clusters
     outside: Floats | None = None  # in each block, those who are in no cell; it fixes the size of the whole sample
 
@@ -68,10 +69,6 @@ def draw_deviations(
         gain = (by_block(deviations) + of_outside) / np.where(everyone > 0, everyone, 1)
         deviations -= table[:, :, None] * np.tile(gain, groups)[:, None]
     return np.asarray((deviations - deviations.mean(axis=2, keepdims=True)) / math.sqrt(parts - 1))
-
-
-def whole(values: Floats) -> Ints:
-    return np.rint(values).astype(np.int64)
 
 
 def draw_sums(cells: AssumedCells, design: WeightedDesign, as_parts: AsParts, blocks: int, draws: int) -> WeightSums:

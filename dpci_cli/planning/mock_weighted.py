@@ -14,6 +14,7 @@ from dpci_cli.designs.weights_alone import WeightsAlone
 from dpci_cli.errors import InputError
 from dpci_cli.planning.assumptions import FROM_INIT, NoSampleError, UnknownError
 from dpci_cli.planning.composition import Composition
+from dpci_cli.planning.learnt import Learnt
 from dpci_cli.planning.mock_clusters import MockClusters
 from dpci_cli.planning.mock_samples import Mock, draws_for
 from dpci_cli.planning.mock_sums import (
@@ -43,22 +44,37 @@ class Weights(NamedTuple):
 
 def weighted(composition: Composition, population: float | None) -> Mock:
     """`population` is the sum of the weights, where it is known."""
+    if composition.assumed.learnt:
+        return _as_learnt(composition, composition.assumed.learnt)
     sample = _sample(composition)
     weights = _weights(composition, sample, population)
-    design = declared_design(composition, weights.largest)
-    return mock_of(_cells(composition, design, sample, weights.ratio), design, composition, sample)
+    design = _design(composition, weights.largest)
+    return _mock_of(_cells(composition, design, sample, weights.ratio), design, composition, sample)
 
 
-def mock_of(cells: AssumedCells, design: WeightedDesign, composition: Composition, sample: int) -> Mock:
-    draws = draws_for(cells.people.size * max(parts_standing_in(design), 1), cells.people.size)
+def _as_learnt(composition: Composition, learnt: Learnt) -> Mock:
+    bounds = composition.question.weight_bounds
+    assert bounds is not None
+    design = _design(composition, bounds.largest)
+    # The earlier widths settle only the product of the mean weight and the design effect.
+    deff = composition.question.settings.design_effect or USUAL_DEFF
+    per_row = learnt.per_row if composition.categories else learnt.per_row[0]
+    mean_weight = np.minimum(learnt.per_row.min(axis=0) / deff, design.bounds[design.shape.cell_columns])
+    people, shared = composition.levels.chances * learnt.people, np.full_like(mean_weight, learnt.shared)
+    return _mock_of(AssumedCells(people, mean_weight, per_row, shared), design, composition, None)
+
+
+def _mock_of(cells: AssumedCells, design: WeightedDesign, composition: Composition, sample: int | None) -> Mock:
+    work = cells.people.size * max(parts_standing_in(design), 1) + composition.levels.work * design.shape.columns
+    draws = draws_for(work, composition.estimates * design.shape.cells)
     as_parts: AsParts = as_replicates if composition.question.settings.replicates else as_clusters
     if design.variance.parts_are_units:
         as_parts = partial(as_units, cells.units)
     sums = draw_sums(cells, design, as_parts, len(composition.domains.block_starts), draws)
-    return Mock(design, sums, sample, cells.people)
+    return Mock(design, composition.levels.weighted(sums), sample, cells.people)
 
 
-def declared_design(composition: Composition, largest: float) -> WeightedDesign:
+def _design(composition: Composition, largest: float) -> WeightedDesign:
     """`largest` takes the place of the largest bound on a weight, and the others keep their proportions."""
     question, domains = composition.question, composition.domains
     kind = _variance(composition)
@@ -70,7 +86,9 @@ def declared_design(composition: Composition, largest: float) -> WeightedDesign:
         of_cells = of_cells / bounds.largest * largest
     blocks = kind.blocks(domains.block_starts)
     has_units = bool(question.settings.unit)
-    return WeightedDesign(largest, kind, df, domains.shape, question.subpopulation, blocks, of_cells, has_units)
+    return WeightedDesign(
+        largest, kind, df, domains.shape, question.subpopulation, blocks, of_cells, has_units, domains.contrasts
+    )
 
 
 def _variance(composition: Composition) -> Variance:
@@ -197,7 +215,7 @@ def _strata_shares(composition: Composition) -> Floats:
     shares: Floats = every[domains.rows] / every.sum()
     if question.strata_where:
         composition.said.append(f"The strata that meet --where hold {shares.sum():.3g} of the sample, by their number.")
-    cell_keys = {max(at - 1, 0): key for key, at in domains.groups or () if at is not None}
+    cell_keys = {max(at - 1, 0): key for key, at in domains.cells or () if at is not None}
     for place, dimension in enumerate(question.by):
         if dimension.whole:
             of_block = [list(cell_keys[block].values())[place] for block in range(len(domains.block_starts))]

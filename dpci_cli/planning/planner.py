@@ -16,6 +16,8 @@ from dpci_cli.planning import scenario
 from dpci_cli.planning.asked import asked_by
 from dpci_cli.planning.assumptions import Assumptions, NoSampleError
 from dpci_cli.planning.batch_plan import plan_batch
+from dpci_cli.planning.earlier import Earlier
+from dpci_cli.planning.likeness import check_no_guesses, learn
 from dpci_cli.planning.overall import chosen_rho, plan_overall
 from dpci_cli.planning.plan import Goal, make_plan
 from dpci_cli.planning.table_plan import plan_table
@@ -23,15 +25,19 @@ from dpci_cli.privacy.budget import parse_rho, parse_share, resolve_rho
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.release.batch_file import PLANNING_KEYS, take_planning
 from dpci_cli.settings import CONFIG_NAME, Settings, convert, flag_of, listed_values
+from dpci_cli.settings.converters import as_positive
 from dpci_cli.survey.derived import DerivedPopulationsError
+from dpci_cli.survey.method import statistic_of
 from dpci_cli.survey.question import Question
 
 Source = str | os.PathLike[str]
 
 _OF_COMPARISON = ("width_ratio", "total_sample", "design", "name")  # these compare methods on one overall proportion
-_OWN = ("width", "private_sizes", "method", *_OF_COMPARISON)
-_OF_TABLE = ("by", "where", "categories", "statistic", "per_stratum", "exact", "clip_strata")
-_OF_BATCH = ("rho", "epsilon", "delta", "config", "data", *PLANNING_KEYS)
+_OWN = ("width", "like", "private_sizes", "method", *_OF_COMPARISON)
+_CONTRASTS = ("versus", "trend", "standardise", "standard")
+_OF_TABLE = ("by", "where", "categories", "statistic", "per_stratum", "exact", "clip_strata", *_CONTRASTS)
+_OF_BATCH = ("like", "rho", "epsilon", "delta", "config", "data", *PLANNING_KEYS)
+_GUESSES_OF_TABLE = ("margin", "mean", "sd", "shares", "where_share", "missing_share")
 _CLUSTERED = ("cluster", "clusters", "replicates", "replicate_type")
 
 
@@ -77,9 +83,18 @@ def _single(inputs: Inputs, given: dict[str, Any]) -> Planned:
     typed, own = dict(given), {name: given.pop(name) for name in _OWN if name in given}
     assumed = Assumptions.of(take_planning(given))
     methods = [find_method(name) for name in dict.fromkeys(listed_values(own.get("method", ()), "--method"))]
-    settings, assumed = _settings(inputs, given, assumed, "design" in own, any(each.weighted for each in methods))
+    earlier = None
+    if "like" in own:
+        earlier = Earlier.of(own["like"], next(iter(listed_values(own.pop("name", ()), "--name")), None))
+        check_no_guesses(assumed)
+    defaults, flags = _defaults(inputs, given, "design" in own)
+    if earlier:
+        settings = defaults.under(earlier.beneath(defaults.under(flags)), flags)
+    else:
+        is_described = bool(inputs.paths) or "design" in own
+        settings, assumed = _settings(defaults, flags, assumed, is_described, any(each.weighted for each in methods))
     rho = resolve_rho(settings.rho, settings.epsilon, settings.delta) if settings.rho or settings.epsilon else None
-    width = parse_share(own["width"], "--width") if "width" in own else None
+    width = _width(own["width"], settings) if "width" in own else None
     if width and assumed.margin:
         raise InputError("Give --width or --margin, which is half of it, but not both.")
 
@@ -88,7 +103,7 @@ def _single(inputs: Inputs, given: dict[str, Any]) -> Planned:
         comparing.append("A list of methods")
     # A comparison of methods sets aside the table of dpci.toml, and clashes only with one that was typed.
     typed_settings = Settings(**convert({name: value for name, value in given.items() if name != "config"}))
-    tabular = _needs_table(typed_settings if comparing else settings, assumed)
+    tabular = ["like"] if earlier else _needs_table(typed_settings if comparing else settings, assumed)
     if comparing and (tabular or settings.weighted):
         other = "a weighted design" if settings.weighted else f"this {flag_of(tabular[0])}"
         raise InputError(
@@ -98,15 +113,27 @@ def _single(inputs: Inputs, given: dict[str, Any]) -> Planned:
     private = bool(own.get("private_sizes"))
     if tabular or settings.weighted:
         settings = _with_method(settings, methods, private)
-        planned = _of_table(settings, inputs, replace(assumed, margin=width / 2) if width else assumed, rho)
+        planned = _of_table(settings, inputs, replace(assumed, margin=width / 2) if width else assumed, rho, earlier)
     else:
         ratio = float(parse_rho(own["width_ratio"], "--width-ratio")) if "width_ratio" in own else None
         private = private or (not methods and not find_method(settings.method_name).public_sizes)
         goal = Goal(rho, width, ratio, own.get("total_sample"), settings.confidence, settings.split, methods, private)
-        plain = replace(settings, **{name: getattr(Settings, name) for name in (*_OF_TABLE, "groups", "missing")})
+        plain = replace(
+            settings, **{name: getattr(Settings, name) for name in (*_OF_TABLE, "groups", "missing", "bounds")}
+        )
         planned = _compared(plain, inputs, assumed, goal, own)
+    if earlier:
+        typed = earlier.flags_to_type(defaults.under(flags), settings) | typed
     planned.document["next"] = _next(planned.document, inputs, typed, settings)
     return planned
+
+
+def _width(value: object, settings: Settings) -> float:
+    if statistic_of(settings).units.is_share:
+        return parse_share(value, "--width")
+    if "%" in str(value):
+        raise InputError("For a width in percent of each estimate, give half of it as --margin.")
+    return as_positive(value, "--width")
 
 
 def _needs_table(settings: Settings, assumed: Assumptions) -> list[str]:
@@ -116,7 +143,7 @@ def _needs_table(settings: Settings, assumed: Assumptions) -> list[str]:
         names.append("missing")
     if len(assumed.p) > 1:
         names.append("p")
-    return names + [name for name in ("margin", "shares", "where_share", "missing_share") if getattr(assumed, name)]
+    return names + [name for name in _GUESSES_OF_TABLE if getattr(assumed, name)]
 
 
 def _with_method(settings: Settings, methods: Sequence[Method], private_sizes: bool) -> Settings:
@@ -129,32 +156,41 @@ def _with_method(settings: Settings, methods: Sequence[Method], private_sizes: b
     return replace(settings, method="joint-priv")
 
 
-def _of_table(settings: Settings, inputs: Inputs, assumed: Assumptions, rho: Fraction | None) -> Planned:
+def _of_table(
+    settings: Settings, inputs: Inputs, assumed: Assumptions, rho: Fraction | None, earlier: Earlier | None
+) -> Planned:
     asked = asked_by(settings, inputs)
+    if earlier:
+        assumed = learn(earlier, asked, inputs, assumed)
+        if not (rho or assumed.margin):
+            rho = Fraction(str(earlier.release.rho))
     plan = plan_table(asked, assumed, rho)
     document = {name: value for name, value in asdict(plan).items() if name not in ("name", "share", "reason")}
-    return Planned(document, [*inputs.paths, *filter(None, [asked.question.table_path])])
+    sources = asked.question.table_path, earlier.path if earlier else None
+    return Planned(document, [*inputs.paths, *filter(None, sources)])
 
 
-def _settings(
-    inputs: Inputs, given: dict[str, Any], assumed: Assumptions, has_design: bool, weighted: bool
-) -> tuple[Settings, Assumptions]:
-    """The flags over the data's dpci.toml, or over this folder's if they name no survey."""
+def _defaults(inputs: Inputs, given: dict[str, Any], has_design: bool) -> tuple[Defaults, dict[str, Any]]:
+    """The data's dpci.toml, or this folder's if the flags name no survey; and the flags, checked."""
     flags = convert({name: value for name, value in given.items() if name != "config"})
     config = given.get("config")
     outlined = {"strata", "clusters", "replicate_type"} & flags.keys() or has_design
     if not (config or inputs.paths or outlined) and os.path.isfile(CONFIG_NAME):
         here = Defaults.of(CONFIG_NAME, [])
         config = CONFIG_NAME if "population" not in flags or here.under().weighted else None
-    defaults = Defaults.of(config, inputs.paths)
+    return Defaults.of(config, inputs.paths), flags
+
+
+def _settings(
+    defaults: Defaults, flags: dict[str, Any], assumed: Assumptions, is_described: bool, weighted: bool
+) -> tuple[Settings, Assumptions]:
     if "design_effect" in flags and any(name in flags or name in defaults.values for name in _CLUSTERED):
         assumed = replace(assumed, deff=assumed.deff or (flags["design_effect"],))  # a guess, not the kind of variance
         del flags["design_effect"]
     if weighted or assumed.deff or assumed.weight_ratio:
         flags["method"] = "weighted"
     settings = defaults.under(flags)
-    described = inputs.paths or has_design or settings.weighted or settings.population or settings.strata is not None
-    if not described:
+    if not (is_described or settings.weighted or settings.population or settings.strata is not None):
         raise InputError(
             "Say which survey to plan for: give its DATA file, --strata FILE, --design FILE.json or --population N. "
             "For a weighted one, give --sample N --design-effect D --weight-ratio R."
@@ -200,6 +236,8 @@ def _command(name: str, inputs: Inputs, flags: Mapping[str, Any]) -> str:
         for item in value if isinstance(value, list | tuple) else [value]:
             if isinstance(item, bool):
                 words.append(flag_of(key if item else f"no_{key}"))
+            elif key in ("max_weight", "standard") and isinstance(item, Mapping):
+                words += [flag_of(key), ",".join(f"{name}={number}" for name, number in item.items())]
             elif isinstance(item, list | tuple):
                 words += [flag_of(key), ",".join(f'"{each}"' if "," in str(each) else str(each) for each in item)]
             else:

@@ -23,6 +23,7 @@ from dpci_cli.statistics.proportion import Proportion
 
 BASELINE = "non-private"
 CHUNK_CELLS = 50_000  # repetitions are taken in chunks that fit the processor's cache
+_BINS_COST = 100  # each row of a table of quantiles has a histogram, which is worked through in larger pieces
 
 
 @dataclass(frozen=True)
@@ -63,10 +64,11 @@ class Run:
     def name(self) -> str:
         return self.method.name if self.method else BASELINE
 
-    def add(self, intervals: Intervals, truth: Floats) -> None:
+    def add(self, intervals: Intervals, truth: Floats, widest: float) -> None:
+        """An interval with no limits counts as `widest`."""
         truth = truth[: intervals.estimate.shape[1]]  # a method without --per-stratum has fewer targets
         lost = np.isnan(intervals.estimate)
-        width = np.where(np.isnan(intervals.lower), 1, intervals.upper - intervals.lower)
+        width = np.where(np.isnan(intervals.lower), widest, intervals.upper - intervals.lower)
         slack = 1e-12 * np.maximum(np.abs(truth), 1)  # a census is exact
         missed = (intervals.lower > truth + slack) | (intervals.upper < truth - slack)
         error = np.where(lost, 0, intervals.estimate - truth)
@@ -153,16 +155,19 @@ def simulate(scenario: Sampling, setup: Setup, progress: Progress | None = None)
     noises = [
         SeededNoise(np.random.default_rng([setup.seed, zlib.crc32(f"{run.name} {run.rho}".encode())])) for run in runs
     ]
-    chunk = max(CHUNK_CELLS // trial.work, 1)
+    nobody = setup.statistic.of_nobody()
+    widest = (nobody.upper - nobody.lower).item()
+    work = trial.work + (_BINS_COST * len(targets.names) if setup.statistic.quantiles else 0)
+    chunk = max(CHUNK_CELLS // work, 1)
     for done in range(0, setup.repetitions, chunk):
         counts, plain = trial.draw(min(chunk, setup.repetitions - done), sampler)
-        runs[0].add(plain, targets.truth)
+        runs[0].add(plain, targets.truth, widest)
         for run, noise in zip(runs, noises, strict=True):
             if run.method and run.rho:
                 design, options = designs[run.name], setup.options(run.method, run.rho)
                 answers = run.method.measure(counts, design, options, noise)
                 found = run.method.estimates_at(setup.confidence, answers, design, options)
-                run.add(targets.intervals(found.each, z, found.strata), targets.truth)
+                run.add(targets.as_released(found, z), targets.truth, widest)
         if progress:
             progress(done / setup.repetitions)
     rows = [row for run in runs for row in _rows(run, runs[0], scenario.name, setup, trial)]

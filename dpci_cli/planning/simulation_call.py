@@ -16,11 +16,25 @@ from dpci_cli.planning.weighted_population import from_weighted_population
 from dpci_cli.privacy.budget import parse_rho
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.settings import WEIGHTING, Settings, flag_of
+from dpci_cli.statistics.amount import OfAmount
 from dpci_cli.survey.method import statistic_of
 
 MOST_REPETITIONS = 10**7
-_OF_ROWS = ("outcome", "missing", "na_value", "where", "by", "groups", "categories")
-_OF_WEIGHTS = ("weight_column", *WEIGHTING)
+_OF_ROWS = (
+    "outcome",
+    "missing",
+    "na_value",
+    "where",
+    "by",
+    "groups",
+    "categories",
+    "bounds",
+    "versus",
+    "trend",
+    "standardise",
+    "standard",
+)
+_OF_WEIGHTS = ("weight_column", "unit", *WEIGHTING)
 _NEEDS = {"clusters": "cluster", "trim_weights": "max_weight"}
 
 
@@ -54,6 +68,11 @@ def run_simulations(
         settings.exact,
         statistic_of(settings),
     )
+    if isinstance(setup.statistic, OfAmount) and (inputs is None or settings.bounds is None):
+        raise InputError(
+            f"--statistic {settings.statistic} is simulated on a population file, with --bounds L,U. To go by a guess "
+            "at the amounts, use `dpci plan` with --mean and --sd."
+        )
     scenarios: Sequence[Sampling]
     weighted = _given(settings, _OF_WEIGHTS) or ["--method weighted" for method in setup.methods if method.weighted]
     if inputs is None and (stray := _given(settings, _OF_ROWS) + weighted):

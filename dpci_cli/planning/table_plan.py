@@ -109,10 +109,14 @@ def describe(asked: Asked) -> str:
     words = f"{statistic.units.forecast_noun} {link} {outcome}"
     if question.where:
         words += f" where {in_one_condition(list(map(spell, question.where)))}"
-    if question.by:
-        words += f", by {' and '.join(way.label for way in question.by)}"
+    if question.ways:
+        words += f", by {' and '.join(way.label for way in question.ways)}"
+    if question.settings.standardise:
+        words += f", standardised for {question.by[-1].label}"
     if question.settings.per_stratum:
         words += ", and in each stratum"
+    if bounds := question.settings.bounds:
+        words += f", with amounts clamped to between {bounds[0]:,.12g} and {bounds[1]:,.12g}"
     return words
 
 
@@ -123,14 +127,15 @@ def some(rows: Sequence[Row]) -> str:
 def _on_margin(plan: TablePlan, forecaster: Forecaster) -> Iterator[str]:
     if plan.margin is None:
         return
+    margin = f"{100 * plan.margin:g}% of its value" if forecaster.is_relative(plan.margin) else f"{plan.margin:.12g}"
     if plan.least_rho is None:
         short = [row for row, met in zip(plan.rows, forecaster.meets(NO_NOISE, plan.margin), strict=True) if not met]
         yield (
-            f"Sampling error alone rules out a margin of {plan.margin:g} for: {some(short)}. No rho is enough; "
+            f"Sampling error alone rules out a margin of {margin} for: {some(short)}. No rho is enough; "
             "it takes a larger sample, larger groups or a wider margin."
         )
         return
-    yield f"The least rho at which every row meets a margin of {plan.margin:g} is {plan.least_rho:g}."
+    yield f"The least rho at which every row meets a margin of {margin} is {plan.least_rho:g}."
 
 
 def _on_guesses(forecaster: Forecaster, rho: Fraction) -> Iterator[str]:
@@ -143,7 +148,8 @@ def _on_guesses(forecaster: Forecaster, rho: Fraction) -> Iterator[str]:
         groups = [place.level == "group" for place in trials.places]
         widening = math.sqrt(3) * np.median((trials.outlook(rho / 3).width / trials.outlook(rho).width)[groups])
         note += f" A group with a third of its assumed share of the population would be {widening:.1f} times as wide."
-    yield f"{note} For a closer forecast, use --like with an earlier release, or `dpci inspect --rho`."
+    closer = "" if composition.assumed.learnt else "--like with an earlier release, or "
+    yield f"{note} For a closer forecast, use {closer}`dpci inspect --rho`."
 
 
 def _on_flags(plan: TablePlan, forecaster: Forecaster) -> Iterator[str]:

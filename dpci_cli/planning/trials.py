@@ -8,14 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dpci_cli.arrays import Floats
+from dpci_cli.arrays import Bools, Floats
+from dpci_cli.inference.bins import BINS
 from dpci_cli.inference.intervals import Estimates, Intervals
 from dpci_cli.inference.reliability import FLAGS
+from dpci_cli.planning.comparisons import comparisons_of, shown_comparisons
 from dpci_cli.planning.seeded_noise import SeededNoise
+from dpci_cli.privacy.binned import Binned
 from dpci_cli.privacy.design import Design
 from dpci_cli.privacy.sums import Sums
 from dpci_cli.release.mechanism import FLAGS_JUDGED_AT, Mechanism
 from dpci_cli.release.result import ALL
+from dpci_cli.statistics.base import Statistic
+from dpci_cli.statistics.units import quantile_name
 from dpci_cli.survey.domains import LISTED, Domains
 
 NO_NOISE = Fraction(10**6)
@@ -29,12 +34,13 @@ _FIGURES = ("estimate", "se", "lower", "upper")
 class Place(NamedTuple):
     """One interval of a release."""
 
-    level: str  # overall, group, margin or stratum
+    level: str  # overall, group, margin, stratum, difference or trend
     key: Mapping[str, str]
-    category: str | None
+    category: str | None  # or the name of one of several quantiles
     label: str  # the key and the category, for a reader
     column: int | None  # among the method's intervals; None for a group that the design shows to be empty
     item: int = 0  # the place of its category
+    compares: tuple[int, ...] = ()  # the columns whose flags a difference or a trend has
 
 
 class Outlook(NamedTuple):
@@ -58,7 +64,8 @@ class Trials:
         """Each of `draws` holds as many repetitions as are worked on at once."""
         self.mechanism, self.design, self.draws = mechanism, design, draws
         self.domains, self.categories = domains, categories
-        self.places = list(_places(domains, categories, mechanism.options.per_stratum))
+        items = item_names(mechanism.options.statistic, categories)
+        self.places = list(_places(domains, items, mechanism.options.per_stratum))
         self.has_people = np.array([place.column is not None for place in self.places])
         self._outlooks: dict[Fraction, Outlook] = {}
 
@@ -68,7 +75,9 @@ class Trials:
     def outlook(self, rho: Fraction) -> Outlook:
         if rho not in self._outlooks:
             shown, at_95 = self.intervals(rho)
-            flags = self.mechanism.options.statistic.flags(at_95)
+            flags = {
+                name: self._passed_on(each) for name, each in self.mechanism.options.statistic.flags(at_95).items()
+            }
             self._outlooks[rho] = Outlook(
                 (shown.upper - shown.lower).mean(axis=0),
                 np.isnan(shown.estimate).mean(axis=0),
@@ -77,6 +86,14 @@ class Trials:
             )
         return self._outlooks[rho]
 
+    def _passed_on(self, raised: Bools) -> Bools:
+        """One flag in each draw and row. A comparison has those of its groups, in place of its own."""
+        row_of, raised = {place.column: row for row, place in enumerate(self.places)}, raised.copy()
+        for row, place in enumerate(self.places):
+            if place.compares:
+                raised[:, row] = raised[:, [row_of[column] for column in place.compares]].any(axis=1)
+        return raised
+
     def intervals(self, rho: Fraction) -> tuple[Intervals, Intervals]:
         """Arrays of (draws, rows): as they are shown, and as their flags are judged."""
         method, options = self.mechanism.method, replace(self.mechanism.options, rho=rho)
@@ -84,35 +101,40 @@ class Trials:
         answers = [method.measure(sums, self.design, options, noise) for sums in self.draws]
 
         def at(confidence: float) -> Intervals:
-            found = [method.estimates_at(confidence, each, self.design, options) for each in answers]
+            found = [self._in_order(method.estimates_at(confidence, each, self.design, options)) for each in answers]
             nobody, figures = options.statistic.of_nobody(), []
             for name in _FIGURES:
-                columns = np.block([[getattr(part, name) for part in _in_order(each)] for each in found])
+                columns = np.block([[getattr(part, name) for part in each] for each in found])
                 figures.append(self.in_rows(columns, getattr(nobody, name).item()))
             return Intervals(*figures)
 
         shown = at(self.mechanism.confidence)
         return shown, shown if self.mechanism.confidence == FLAGS_JUDGED_AT else at(FLAGS_JUDGED_AT)
 
+    def _in_order(self, estimates: Estimates) -> list[Intervals]:
+        """As a Place counts their columns."""
+        comparisons = shown_comparisons(estimates, self.domains.contrasts, self.mechanism.options.statistic)
+        return [*estimates.each, *filter(None, [estimates.strata]), *comparisons]
+
     def in_rows(self, columns: Floats, for_nobody: float) -> Floats:
         """From the method's columns, on the last axis, to the rows of the release."""
         return np.where(self.has_people, columns[..., [place.column or 0 for place in self.places]], for_nobody)
+
+
+def item_names(statistic: Statistic, categories: Sequence[str]) -> Sequence[str]:
+    """Those of the estimates in each row of a table, if there are several."""
+    return list(map(quantile_name, statistic.quantiles)) if len(statistic.quantiles) > 1 else categories
 
 
 def repeated(sums: Sums, columns: int) -> list[Sums]:
     """The sums of one sample, as the draws of many releases from it. The table has so many `columns`."""
     arrays = {each.name: getattr(sums, each.name) for each in fields(sums)}
     arrays = {name: values for name, values in arrays.items() if isinstance(values, np.ndarray)}
-    size = sum(values.size for values in arrays.values()) + _CELL_COST * columns
+    size = sum(values.size for values in arrays.values()) + (BINS if isinstance(sums, Binned) else _CELL_COST) * columns
     releases = int(np.clip(_SUMS_IN_ALL // size, _FEWEST_RELEASES, _MOST_RELEASES))
     at_once = int(np.clip(_SUMS_AT_ONCE // size, 1, releases))
     many = {name: np.broadcast_to(values, (at_once, *values.shape[1:])) for name, values in arrays.items()}
     return [replace(sums, **many)] * math.ceil(releases / at_once)
-
-
-def _in_order(estimates: Estimates) -> list[Intervals]:
-    """As a Place counts their columns."""
-    return [*estimates.each, *filter(None, [estimates.strata])]
 
 
 def _places(domains: Domains, categories: Sequence[str], per_stratum: bool) -> Iterator[Place]:
@@ -134,3 +156,14 @@ def _places(domains: Domains, categories: Sequence[str], per_stratum: bool) -> I
         for index, category in enumerate(categories):
             own = None if column is None else index * columns + column
             yield Place(level, key, category, f"{label}: {category}", own, index)
+
+    if (terms := domains.contrasts.comparisons) is None:
+        return
+    compared = list(comparisons_of(domains))
+    items: Sequence[str | None] = categories or [None]
+    first = len(items) * columns + (len(domains.rows) if per_stratum else 0)
+    of_each = np.split(terms.column, np.flatnonzero(np.diff(terms.owner)) + 1)
+    for at, (level, key, label) in enumerate(compared):
+        for index, item in enumerate(items):
+            own, pooled = first + index * len(compared) + at, tuple((index * columns + of_each[at]).tolist())
+            yield Place(level, key, item, label if item is None else f"{label}: {item}", own, index, pooled)

@@ -17,10 +17,13 @@ OWN_KEYS = {
     *("outcome", "missing", "na_value", "where", "by", "groups", "categories", "statistic", "bounds"),
     *("weight_column", "weight_scale", "max_weight", "max_weight_by", "trim_weights", "df", "design_effect"),
     *("complete_groups", "versus", "trend", "standardise", "standard"),
-    *("layout", "labels", "title"),
+    *("layout", "labels", "title", "digits"),
 }
 # What only a plan reads. These are no part of a question, so changing them never stops a replay.
-PLANNING_KEYS = ("p", "margin", "shares", "where_share", "missing_share", "sample", "deff", "weight_ratio")
+PLANNING_KEYS = (
+    *("p", "mean", "sd", "margin", "shares", "where_share", "missing_share"),
+    *("sample", "deff", "weight_ratio"),
+)
 
 
 @dataclass(frozen=True)

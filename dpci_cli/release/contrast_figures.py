@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dpci_cli.inference.combined_limits import at_worst
+from dpci_cli.inference.combined_limits import as_shown
 from dpci_cli.inference.intervals import Intervals
 from dpci_cli.inference.reliability import FLAGS
 from dpci_cli.privacy.combinations import Combinations
@@ -53,12 +53,8 @@ def _of_rows(
     numbers = np.full((len(NUMBERS), 1, max(rows) + 1), np.nan)
     for at, row in rows.items():
         numbers[:, 0, at] = [getattr(row, name) for name in NUMBERS]
-    widest = at_worst(Intervals(*numbers), combinations)
-    move, is_lost = widest.estimate - found.estimate, np.isnan(widest.estimate + found.estimate)
-    furthest = statistic.units.most - statistic.units.least
-    lower = np.where(is_lost, widest.lower, np.clip(found.lower + move, -furthest, widest.estimate))
-    upper = np.where(is_lost, widest.upper, np.clip(found.upper + move, widest.estimate, furthest))
-    columns = np.vstack([widest.estimate, np.where(is_lost, widest.se, found.se), lower, upper]).T.tolist()
+    shown = as_shown(found, Intervals(*numbers), combinations, statistic.units.most - statistic.units.least)
+    columns = np.vstack([getattr(shown, name) for name in NUMBERS]).T.tolist()
 
     flags: list[set[str]] = [set() for _ in columns]
     for owner, column in zip(combinations.owner.tolist(), combinations.column.tolist(), strict=True):

@@ -68,6 +68,7 @@ class Mechanism(NamedTuple):
             bounds=options.statistic.clamped_to,
             trim_weights=self.trim_weights,
             warnings=tuple(self.warnings(design, shown)),
+            sizes=_sizes(shown, domains),
         )
 
     def warnings(self, design: Design, estimates: Estimates) -> list[str]:
@@ -77,6 +78,15 @@ class Mechanism(NamedTuple):
         if self.trim_weights and not self.options.statistic.is_ratio:
             found.append(TRIMMED_TOTAL)
         return found
+
+
+def _sizes(estimates: Estimates, domains: Domains | None) -> tuple[float, ...] | None:
+    """The groups' noisy sizes, by which `plan --like` tells noise from sampling error."""
+    if estimates.sizes is None:
+        return None
+    sizes = estimates.sizes[0].clip(min=0).tolist()
+    columns = [group.column for group in domains.groups] if domains and domains.groups else [0]
+    return tuple(0.0 if column is None else sizes[column] for column in columns)
 
 
 def rho_slips(rho: Fraction | int, delta: float) -> Iterator[str]:

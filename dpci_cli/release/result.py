@@ -98,9 +98,14 @@ class Result(Interval):
     differences: tuple[Part, ...] | None = None  # each other group less that one
     trend: Part | None = None  # the slope over the groups of the last way
     trends: tuple[Part, ...] | None = None  # the same within each level of the other ways
+    sizes: tuple[float, ...] | None = None  # under `weighted`, the noisy sum of the weights in each group, or in all
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.sizes is not None and not (
+            len(self.sizes) == len(self.groups or [self]) and all(0 <= size < math.inf for size in self.sizes)
+        ):
+            raise ValueError("there must be a finite size for each group")
         units = self.units
         wholes = [self, *(part for _, part in self.parts())]
         for interval in [*wholes, *(row.interval for row in self.rows())]:
@@ -230,6 +235,7 @@ _ORDER = [
     *_LEVELS,
     "versus",
     *_COMPARISONS,
+    "sizes",
 ]
 # Fields that are left out at these values, so that a stored release is always shown as it first was.
 _LEFT_OUT_AT = {
@@ -250,6 +256,7 @@ _LEFT_OUT_AT = {
     "categories": None,
     "quantiles": None,
     **dict.fromkeys([*_LEVELS, "standardise", "standard", "versus", *_COMPARISONS]),
+    "sizes": None,
 }
 
 

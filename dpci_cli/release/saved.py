@@ -24,6 +24,10 @@ def load(sources: Sequence[Source], names: Sequence[str]) -> tuple[Release, Rele
     return _release(first, _origin(sources[0]), first_name), _release(second, _origin(sources[-1]), second_name)
 
 
+def read_release(source: Source, name: str | None) -> Release:
+    return _release(_read(source), _origin(source), name)
+
+
 def for_each_side(given: Sequence[str]) -> tuple[str | None, str | None]:
     """One item stands for both sides."""
     if not given:

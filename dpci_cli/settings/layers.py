@@ -31,6 +31,7 @@ _CONVERTERS: dict[str, Convert] = {each.name: each.metadata["convert"] for each 
 _RIVALS = [
     ({"rho", "epsilon"}, {"rho", "epsilon"}),
     ({"output"}, {"format"}),
+    ({"weight_column", "weight_scale"}, {"plan"}),  # those facts were of other weights
 ]
 _SIZE_RIVALS = [
     ({"strata", "population_column", "weight_column"}, {"strata", "population_column", "weight_column", "population"}),
