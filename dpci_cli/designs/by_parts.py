@@ -64,7 +64,9 @@ class ByParts(Variance):
         on_rows = split.rest * _ON_ROWS
         on_last_round = split.rest - on_rows
         rows = ask_one(row_counts(sums.rows[:, None, :-1], contribution), on_rows, noise)
-        on_errors, on_table = error_shares(shape, _signal(totals, rows, design, statistic, split.rho), split)
+        prediction = predict(totals, in_columns(rows, shape), design.declared, statistic.is_ratio, extent=None)
+        signal = _signal(prediction.usual, totals.centre, design, split.rho)
+        on_errors, on_table = error_shares(shape, signal, prediction.model.most_on_error, split)
         if design.contrasts.are_asked:
             on_errors, on_table = contrasts.shares_of_round(design, on_errors, on_table)
 
@@ -110,9 +112,7 @@ class ByParts(Variance):
         return self.extent_from(answers["extent"], design, totals.table.value.sum(axis=1, keepdims=True))
 
 
-def _signal(totals: Totals, rows: Noisy, design: WeightedDesign, statistic: Statistic, rho: Fraction) -> Floats:
+def _signal(likely: Floats, centre: Floats, design: WeightedDesign, rho: Fraction) -> Floats:
     """Each column's likely sampling variance, over the variance of a noise that had all of rho."""
-    declared, centre = design.declared, totals.centre
-    likely = predict(totals, in_columns(rows, design.shape), declared, statistic.is_ratio, extent=None).usual
-    noise = declared.bounds**2 * (centre**2 + (1 - centre) ** 2) / float(2 * rho)
+    noise = design.declared.bounds**2 * (centre**2 + (1 - centre) ** 2) / float(2 * rho)
     return np.asarray((likely / noise).mean(axis=1))

@@ -13,7 +13,7 @@ from dpci_cli.privacy.answers import Noisy
 from dpci_cli.privacy.grid import INTERIOR_FACTOR
 from dpci_cli.privacy.shape import TableShape
 
-_HEAVY_ROWS_DIFFER = 0.5  # the coefficient of variation of an amount's spread under squared weights, about its own
+_HEAVY_ROWS_DIFFER = 0.9  # the coefficient of variation of an amount's spread under squared weights, about its own
 
 
 def from_squares(

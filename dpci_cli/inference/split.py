@@ -18,7 +18,7 @@ _FEW_CELLS = 4  # the sum of so few noisy cells is about as good as a small ques
 _MOST_OWN_TOTALS = 256  # columns; the fit solves a system of this size
 
 # Standard errors.
-_LEAST_ON_ERROR, _MOST_ON_ERROR = 0.02, 0.9  # of what a cell has left; the best shares with much and with no noise
+_LEAST_ON_ERROR = 0.02  # of what a cell has left; the best share with much noise
 _OVERALL_WHEN_FAINT, _OVERALL_WHEN_CLEAR = 0.6, 0.13  # times what a cell would take; a clear error needs less
 _ON_MARGIN_ERRORS = 0.25  # the same, for all the margins together
 
@@ -68,15 +68,16 @@ def table_shares(shape: TableShape, own_totals: Floats, split: Split) -> Floats:
     return _with_cells(shape, own_totals / in_all)
 
 
-def error_shares(shape: TableShape, signal: Floats, split: Split) -> tuple[Floats, Floats]:
+def error_shares(shape: TableShape, signal: Floats, most: float, split: Split) -> tuple[Floats, Floats]:
     """Each column's share of the last round for its standard error, and each cell's for its totals again.
 
     `signal` is a column's expected sampling variance over the variance of a noise that had all of rho. Where it is
     small, the standard error can be neither heard nor of much account, and the budget does more for the totals.
+    Where it is large, the standard error takes the `most` of what a cell has left.
     """
     each = signal / shape.pooled(np.ones(shape.cells))
     halfway = _HALFWAY if shape.cells > 1 else _HALFWAY_ALONE
-    wanted = _between(_LEAST_ON_ERROR, _MOST_ON_ERROR, (each / halfway) ** 2)
+    wanted = _between(_LEAST_ON_ERROR, most, (each / halfway) ** 2)
     pooled = wanted * _by_level(shape, 1, _ON_MARGIN_ERRORS)
     pooled[:, 0] *= _between(_OVERALL_WHEN_FAINT, _OVERALL_WHEN_CLEAR, each[:, 0] / _CLEAR)
     in_all = _with_cells(shape, pooled)

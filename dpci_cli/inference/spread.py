@@ -12,7 +12,7 @@ from dpci_cli.inference.weighted_totals import Totals
 from dpci_cli.privacy.answers import Noisy
 from dpci_cli.privacy.grid import INTERIOR_FACTOR
 
-_PADDING = 0.5  # standard deviations of its error, added to a spread so that it errs upward
+_PADDING = 0.8  # standard deviations of its error, added to a spread so that it errs upward
 _GROUPS_DIFFER = 0.7  # the coefficient of variation of a group's part of p (1 - p), about the whole table's
 _MOST_SHRINKAGE = 2  # a variance is never put further below its answer than so many standard deviations of the noise
 _TINY = 1e-100

@@ -19,6 +19,9 @@ def share_limits(totals: Totals, sampling: SamplingError, df: Floats, declared: 
     size = np.maximum(yes + no, declared.bounds / GRID)
     proportion, widening = yes / size, student_widening(df, sampling, z)
     spread = size * proportion * (1 - proportion)
+    if totals.spread is not None:  # a row of an amount adds less variance than a yes or a no of the same weight
+        of_yes_or_no = np.maximum(proportion * (1 - proportion), totals.spread)
+        declared = declared._replace(bounds=declared.bounds * totals.spread / of_yes_or_no)
     per_row = _people_per_row(spread, totals.noise, sampling, declared) * widening
 
     rows = np.clip(size / np.maximum(per_row, size / MOST_ROWS), FEWEST_ROWS, MOST_ROWS)

@@ -37,7 +37,9 @@ def errors_from(answers, noise):
     """Of columns that are each predicted to have a standard error of 1, or up to 7.1 with clustering."""
     answers = np.array(answers, float)[None, None]
     ones = np.ones_like(answers)
-    return np.sqrt(borrowed(Noisy(answers, noise**2 * ones), Prediction(ones, 100 * ones), True, Z).seen[0, 0])
+    return np.sqrt(
+        borrowed(Noisy(answers, noise**2 * ones), Prediction(ones, 100 * ones, borrowing.USUAL), True, Z).seen[0, 0]
+    )
 
 
 def released(stress, options, repetitions=300, **changes):
@@ -68,13 +70,13 @@ def test_it_leans_toward_the_other_columns():
 def test_the_prior_allows_for_a_few_huge_clusters(monkeypatch):
     """A standard error of 7 is beyond every roh but the last, and its noise is too large to overrule the model."""
     with_tail = errors_from([7] * 5, 1.5)[0]
-    monkeypatch.setattr(borrowing, "_PRIOR", np.where(borrowing._ROH < 0.5, 1 / 6, 1e-9))
+    monkeypatch.setattr(borrowing, "USUAL", borrowing.USUAL._replace(odds=(1, 1, 1, 1, 1, 1, 1e-9)))
     assert with_tail > 1.1 * errors_from([7] * 5, 1.5)[0]
 
 
 def test_a_group_far_more_clustered_than_the_rest_stays_near_its_coverage(monkeypatch):
     assert ODD_ONE_OUT.coverage(Fraction("0.02"), 1500)[0].min() >= 0.93
-    monkeypatch.setattr(borrowing, "_OWN_ROH", 1e-6)
+    monkeypatch.setattr(borrowing, "USUAL", borrowing.USUAL._replace(own_roh=1e-6))
     assert ODD_ONE_OUT.coverage(Fraction("0.02"), 500)[0].min() < 0.9, "one roh for the whole table must fail"
 
 
