@@ -9,7 +9,7 @@ from dpci_cli.output.estimates import ITEMS, LEVELS, OVERALL, STRATUM, EstimateR
 from dpci_cli.output.notes import closing_notes, legend, method_words, privacy_note, reasons
 from dpci_cli.output.style import Style
 from dpci_cli.output.styled import StyledRelease
-from dpci_cli.output.text import Grid, Report
+from dpci_cli.output.text import Deferred, Grid, Report
 from dpci_cli.release.clamping_notes import clamping_columns
 from dpci_cli.release.question_words import in_one_condition
 from dpci_cli.release.result import Release
@@ -23,30 +23,36 @@ _SHARED = ("release_id", "name", "method", "neighbours", "rho", "epsilon", "delt
 
 
 def release_report(styled: StyledRelease) -> Report:
-    release, style = styled.release, styled.style
-    blocks: list[str | Grid] = [
+    records, blocks = Deferred(lambda: _records(styled)), Deferred(lambda: _blocks(styled))
+    return Report(_document(styled.release, styled.style), records, blocks, book=lambda: single_book(styled))
+
+
+def batch_report(tables: Sequence[StyledRelease], title: str | None = None) -> Report:
+    document = {"schema": SCHEMA, "releases": [_document(styled.release, styled.style) for styled in tables]}
+    records = Deferred(lambda: [record for styled in tables for record in _records(styled)])
+    blocks = Deferred(lambda: _batch_blocks(tables, title))
+    return Report(document, records, blocks, book=lambda: batch_book(tables, title))
+
+
+def _blocks(styled: StyledRelease) -> list[str | Grid]:
+    release = styled.release
+    return [
         f"{_title(styled)} ({method_words(release)})",
         *_grids(styled),
         *legend([styled]),
         privacy_note(release),
         f"Release {release.release_id}, {release.released_at}",
     ]
-    return Report(_document(release, style), _records(styled), blocks, book=lambda: single_book(styled))
 
 
-def batch_report(tables: Sequence[StyledRelease], title: str | None = None) -> Report:
+def _batch_blocks(tables: Sequence[StyledRelease], title: str | None) -> list[str | Grid]:
     """A table for each release, and the notes once."""
     blocks: list[str | Grid] = [title] if title else []
-    records: list[dict[str, object]] = []
     for styled in tables:
         release = styled.release
         blocks.append(f"{release.name}: {_title(styled)} ({method_words(release)}, rho {release.rho:.4g})")
         blocks += _grids(styled)
-        records += _records(styled)
-    blocks += legend(tables)
-    blocks += closing_notes([styled.release for styled in tables])
-    document = {"schema": SCHEMA, "releases": [_document(styled.release, styled.style) for styled in tables]}
-    return Report(document, records, blocks, book=lambda: batch_book(tables, title))
+    return [*blocks, *legend(tables), *closing_notes([styled.release for styled in tables])]
 
 
 def _title(styled: StyledRelease) -> str:

@@ -5,12 +5,15 @@ import io
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from functools import cache
+from typing import Any, NamedTuple, TypeVar
 
 from dpci_cli.safe_text import printable, runs_as_formula
 
 CREATOR = "dpci"  # of every workbook
 FLAG_MARK = "*"  # on a flagged estimate, where there is no column of flags
+
+_Item = TypeVar("_Item")
 
 
 class Figure(str):
@@ -63,6 +66,19 @@ class Book(NamedTuple):
     sheets: Sequence[Sheet]
     contents: Sheet | None  # it has a row for each of the sheets
     with_plain_sheets: bool  # whether the bare tables go in too, hidden
+
+
+class Deferred(Sequence[_Item]):
+    """A list that is made when first read, so that a large table is laid out only in the format that is asked for."""
+
+    def __init__(self, make: Callable[[], list[_Item]]) -> None:
+        self._items = cache(make)
+
+    def __len__(self) -> int:
+        return len(self._items())
+
+    def __getitem__(self, at: int | slice) -> Any:
+        return self._items()[at]
 
 
 @dataclass(frozen=True)
