@@ -170,6 +170,10 @@ def cases(population: Population) -> Iterator[Case]:
             label = f"{population.name}, {size} of {cluster or 'rows'}, {weights}, table"
             yield Case("Two-way tables of categories", label, scenario)
             yield Case("The same, as totals", f"{label}, total", scenario, total=True)
+            if cluster and size == 40 and weights == "equal":
+                jackknife, family = Replicated.made_from(scenario, "jk1"), "Both, from a jackknife of 40 clusters"
+                yield Case(family, f"{label}, jk1", jackknife)
+                yield Case(family, f"{label}, jk1, total", jackknife, total=True)
 
 
 def judged(case: Case, repetitions: int) -> pd.DataFrame:
