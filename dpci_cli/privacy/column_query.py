@@ -44,7 +44,8 @@ class ColumnQuery:
 
         The privacy of the round does not rest on the shares: its noise follows the moves that are recorded here.
         """
-        steps = np.maximum(GRID * np.sqrt(np.atleast_2d(shares)), 1).astype(np.int64)
+        shares = np.clip(np.nan_to_num(np.atleast_2d(shares)), 0, 1)  # any other would overflow the recorded move
+        steps = np.maximum(GRID * np.sqrt(shares), 1).astype(np.int64)
         values = self.values[..., columns]
         figures = values.shape[1]
         least = _MOST_ROUNDING * self.rounding * math.isqrt(values[0].size)

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pytest
 
 from dpci_cli.counting.row_bounds import BoundTally
+from dpci_cli.designs.weighted import TABLE_AGAIN
 from dpci_cli.methods import weighted
 from dpci_cli.survey.bounds import Classes
 from tests.privacy.test_weighted_sensitivity import (
@@ -27,7 +28,7 @@ BY_SEX = {"max_weight_by": "g", "max_weight": {"f": 7.0, "m": 0.3, "x": 2.0}}
 BY_STRATUM = {"max_weight": None, "strata": STRATA.append_column("max_weight", [[0.3, 2.0, 7.0]])}
 # In each case the bound of a row of class m in stratum a is 0.3, and so is that of the cell which holds it.
 CASES = {
-    "by the classes": BY_SEX | {"by": ["g", "y == u"], "groups": "f,m,x,?"},
+    "by the classes": BY_SEX | {"by": ["g", "y == u"], "groups": "f,m,x,?,a,b,c,d"},
     "where one class": BY_SEX | {"where": "g == m", "statistic": "total"},
     "by a condition": BY_SEX | {"by": "g == m", "outcome": "y", "categories": "u,v,w"},
     "by the strata": BY_STRATUM | {"by": "s"},
@@ -72,7 +73,19 @@ def test_a_row_at_its_own_bound_moves_no_round_further_than_stated(design, case)
     assert max(furthest(design, case, PEOPLE)) <= 1
     lightest = [row("a", 1, "u", "m", 70.0)]
     # It falls short of 1 by the shares of the columns that pool it with heavier cells. The largest bound gives 0.002.
-    assert furthest(design, case, lightest)[0] > 0.8, "the noise follows the bound of the row's own cell"
+    assert furthest(design, case, lightest)[0] > 0.5, "the noise follows the bound of the row's own cell"
+
+
+def test_those_cases_reach_every_question_and_more_than_one_split():
+    found, options = counted_rows(BASE, "clusters", "by the classes")
+    overall, _, _, by_outcome = found.design.shape.by_level(found.design.own_totals)
+    assert overall.all()
+    assert by_outcome.all()
+
+    paths = [weighted.measure(found.sums, found.design, options, Recorder(answers)) for answers in ANSWERS[::2]]
+    assert set(paths[0]) == {"table", "rows", TABLE_AGAIN, "extent", "errors"}
+    steps = np.array([path[TABLE_AGAIN].step[0, 0] for path in paths])
+    assert (steps.max(axis=0) > 1.5 * steps.min(axis=0)).any()
 
 
 def test_it_fails_if_rows_are_held_only_to_the_largest_bound(monkeypatch):

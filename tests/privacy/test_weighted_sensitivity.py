@@ -185,6 +185,13 @@ def test_with_a_stated_split_the_table_is_asked_once(design):
     assert TABLE_AGAIN not in weighted.measure(found.sums, found.design, replace(options, split=0.4), Recorder((5,)))
 
 
+@pytest.mark.parametrize("share", [np.nan, -0.1, 0, 0.3, 1e9, np.inf])
+def test_the_stated_move_holds_whatever_share_the_answers_lead_to(share):
+    values = np.array([[[0]], [[GRID]]])
+    term = ColumnQuery(TableShape(), values, np.array([GRID]), 1.0).term(np.array([share]))
+    assert 0 < int(term.values[1, 0, 0] - term.values[0, 0, 0]) ** 2 <= term.squared_move.item()
+
+
 def test_rescaling_is_exact_at_the_largest_sums():
     values = np.array([[[2**60, 2**60 - GRID + 1, 12345]]])
     term = ColumnQuery(TableShape(2), values, np.full(3, GRID - 1), 1.0).term(np.full(3, 0.25))
