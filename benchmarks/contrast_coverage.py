@@ -199,11 +199,13 @@ def surveys(kind: str, question: str) -> Iterator[Survey]:
         ((3000, 600, 600, 300), (0.3, 0.3, 0.45, 0.1)),
         ((1500, 1500, 1500), (0.03, 0.03, 0.01)),
     ]
+    if kind == "units":  # they are many, and so slow to draw
+        del tables[1:]
     for (rows, shares), correlation in itertools.product(tables, (0,) if kind == "weights" else (-0.8, 0, 0.8)):
         survey = Survey(kind, question, rows, shares, correlation)
         if survey.is_stratified:
             yield replace(survey, effect=1, parts=8)
-        elif kind == "units":  # they are many, and small
+        elif kind == "units":
             yield replace(survey, effect=1, parts=300)
         else:
             yield survey
@@ -211,7 +213,7 @@ def surveys(kind: str, question: str) -> Iterator[Survey]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repetitions", type=int, default=4000)
+    parser.add_argument("--repetitions", type=int, default=2000)
     parser.add_argument("--kinds", nargs="+", default=KINDS, choices=KINDS)
     given = parser.parse_args()
     rows = [

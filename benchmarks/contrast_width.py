@@ -45,7 +45,7 @@ def ratios(table: dict[str, Any], folder: Path) -> Iterator[dict[str, Any]]:
     path = folder / table["file"]
     rows = pd.read_parquet(path) if path.suffix == ".parquet" else pd.read_csv(path)
     plain, column = question_of(table, rows), table["by"][0]
-    question = plain | {"versus": f"{column}={plain['groups'][column][0]}"}
+    question: dict[str, Any] = plain | {"versus": f"{column}={plain['groups'][column][0]}"}
     counted, without = count(rows, question), count(rows, plain)
     sums, shape, comparisons = counted.sums, counted.domains.shape, counted.domains.contrasts.comparisons
     assert isinstance(sums, WeightSums)

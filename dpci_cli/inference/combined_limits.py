@@ -2,7 +2,8 @@
 
 The margin is the usual one for the combination's own variance. Where a group's limit lies further out than its
 variance alone would put it, as it does for a rare outcome or a noisy size, that excess is added in squares on the
-same side. For independent groups this is the method of variance estimates recovery (Zou and Donner 2008).
+same side. For independent groups this is the method of variance estimates recovery (Zou and Donner 2008). Where
+groups move together, their skewness cancels as their errors do, but room for what the sample missed does not.
 """
 
 from typing import NamedTuple
@@ -35,12 +36,15 @@ def compared(
     estimate = comparisons.of(groups.estimate)
     below, above = _sides(groups, own, z, possible)
     rising = comparisons.coefficient > 0
+    apart = comparisons.independent(own.allowed)
+    uncancelled = np.divide(errors.allowed, apart, out=np.ones_like(apart), where=errors.allowed < apart)
 
     def margin(if_rising: _Side, if_falling: _Side) -> Floats:
         def terms(first: Floats, second: Floats, power: int) -> Floats:
             return np.abs(np.where(rising, comparisons.terms(first, power), comparisons.terms(second, power)))
 
-        excess = comparisons.sum(terms(if_rising.excess, if_falling.excess, 2))
+        missed = comparisons.sum(terms(if_rising.beyond**2, if_falling.beyond**2, 2))
+        excess = missed + uncancelled * comparisons.sum(terms(if_rising.skew, if_falling.skew, 2))
         bias = comparisons.sum(terms(if_rising.bias, if_falling.bias, 1))
         return np.asarray(np.sqrt(z**2 * errors.allowed + excess) + bias)
 
@@ -69,7 +73,8 @@ def averaged(bands: Intervals, unclipped: Floats, averages: Combinations, z: flo
     """
     estimate, variance = np.clip(averages.of(unclipped), *possible), averages.independent(bands.se**2)
     below, above = (
-        np.sqrt(z**2 * variance + averages.largest(averages.terms(side.excess, 2))) + averages.of(side.bias)
+        np.sqrt(z**2 * variance + averages.largest(averages.terms(side.beyond**2 + side.skew, 2)))
+        + averages.of(side.bias)
         for side in _sides(bands, Errors(bands.se**2, bands.se**2), z, possible)
     )
     lost = averages.any(np.isnan(bands.estimate))
@@ -91,7 +96,8 @@ def extremes(combinations: Combinations, columns: Range) -> Range:
 class _Side(NamedTuple):
     """The distance from an estimate to one of its limits, apart from what its variance explains."""
 
-    excess: Floats  # squared
+    beyond: Floats  # how much further than z standard deviations it is
+    skew: Floats  # what that adds to the squared distance, apart from its own square
     bias: Floats  # the room that it leaves for unseen people, which is no chance error
 
 
@@ -101,7 +107,9 @@ def _sides(groups: Intervals, own: Errors, z: float, possible: Range) -> tuple[_
         bias = np.zeros_like(margin)
         if groups.unseen is not None:
             bias = np.minimum(groups.unseen * np.abs(end - groups.estimate), margin)
-        return _Side(np.maximum((margin - bias) ** 2 - z**2 * own.allowed, 0), bias)
+        usual = z * np.sqrt(own.allowed)
+        beyond = np.maximum(margin - bias - usual, 0)
+        return _Side(beyond, 2 * beyond * usual, bias)
 
     return side(groups.lower, possible.least), side(groups.upper, possible.most)
 

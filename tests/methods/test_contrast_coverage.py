@@ -42,6 +42,13 @@ def test_groups_that_move_together_have_a_difference_narrower_than_either():
     assert difference[0] < 0.7 * groups[1:].min()
 
 
+def test_the_skewness_of_groups_that_move_together_cancels():
+    survey = Survey("clusters", "Shares", (15000, 15000), (0.1, 0.1), 1, effect=0.5)
+    (difference,) = survey.estimates(Fraction(10**6), 50)[0].comparisons
+    students_width = 2 * 2.045 * difference.se
+    assert 1 < np.median((difference.upper - difference.lower) / students_width) < 1.5
+
+
 def test_means_that_share_strong_strata_cover():
     """Groups that take credit for the strata are correlated, though their rows are not."""
     survey = Survey("joint", "Means", ROWS, (0.5, 0.5), 1, effect=10, parts=8)
