@@ -58,7 +58,18 @@ def _sheet(styled: StyledRelease, name: str, title: str) -> Sheet:
         privacy_note(release),
         f"Source: release {release.release_id} of {release.released_at.partition('T')[0]} ({method_words(release)}).",
     ]
-    return Sheet(name, title, units_line(styled), styled.grids(), [note for note in notes if note])
+    grids = [_with_capitals(grid) for grid in styled.grids()]
+    return Sheet(name, title, units_line(styled), grids, [note for note in notes if note])
+
+
+def _with_capitals(grid: Grid) -> Grid:
+    """A column that is named by a plain word, such as age, gets the capital that a printed heading has."""
+
+    def printed(name: str) -> str:
+        return name.capitalize() if name.isalpha() and name.islower() else name
+
+    headers = [printed(header) if at in grid.text_columns else header for at, header in enumerate(grid.headers)]
+    return grid._replace(headers=headers, across=grid.across and printed(grid.across))
 
 
 def _in_print(styled: StyledRelease) -> StyledRelease:

@@ -56,7 +56,12 @@ class Destination(NamedTuple):
         return cls.checked(None if format == "xlsx" else format, None)
 
     def show(self, report: Report) -> None:
-        content = report.render(self.format)
+        if self.format == "xlsx":
+            from dpci_cli.output.workbook import workbook
+
+            content = workbook(report)
+        else:
+            content = report.render(self.format)
         if self.output is not None:
             write_file(self.output, content)
         elif sys.stdout is None:

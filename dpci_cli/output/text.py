@@ -12,6 +12,7 @@ from dpci_cli.safe_text import printable, runs_as_formula
 
 CREATOR = "dpci"  # of every workbook
 FLAG_MARK = "*"  # on a flagged estimate, where there is no column of flags
+PlainTable = tuple[str, Sequence[Sequence[object]]]  # a name, and rows of which the first holds the headings
 
 _Item = TypeVar("_Item")
 
@@ -92,25 +93,21 @@ class Report:
     book: Callable[[], Book] | None = None  # makes the finished sheets of its workbook, if it has any
 
     def render(self, format: str) -> bytes:
+        """In a format of text. output/workbook.py makes the workbook."""
         if format == "json":
             text = json.dumps(self.document, indent=2, allow_nan=False, default=dict) + "\n"
         elif format == "csv":
             text = _csv(self.records, self.columns)
-        elif format == "xlsx":
-            return self._workbook()
         else:
             text = "\n\n".join(_block(each, format == "markdown") for each in self.blocks) + "\n"
         return text.encode(errors="backslashreplace")
 
-    def _workbook(self) -> bytes:
-        from dpci_cli.output.workbook import PlainTable, workbook
-
+    def plain_tables(self) -> list[PlainTable]:
+        """For a workbook: the grids that name a sheet, or else the records."""
         tables: list[PlainTable] = [
             (each.sheet, [each.headers, *each.rows]) for each in self.blocks if isinstance(each, Grid) and each.sheet
         ]
-        tables = tables or [("Results", _rows(self.records, self.columns))]
-        notes = [each for each in self.blocks if isinstance(each, str)]
-        return workbook(tables, notes, self.book() if self.book else None)
+        return tables or [("Results", _rows(self.records, self.columns))]
 
 
 def percent(level: float) -> str:

@@ -10,24 +10,24 @@ from openpyxl.utils import get_column_letter
 
 from dpci_cli.output.cells import SheetNames, put
 from dpci_cli.output.printed_sheet import fill_sheet, link
-from dpci_cli.output.text import CREATOR, Book, Sheet
+from dpci_cli.output.text import CREATOR, Book, PlainTable, Report, Sheet
 
-PlainTable = tuple[str, Sequence[Sequence[object]]]  # a name, and rows of which the first holds the headings
 _ROWS = 1_048_576  # in a sheet
 _PRINTED_ROWS = 1_000_000  # of a table on one sheet, which leaves room for its title and notes
 _NOTES = "Notes"
 _PADDING, _WIDEST_COLUMN, _NOTES_WIDTH = 3, 60, 110  # in characters
 
 
-def workbook(tables: Sequence[PlainTable], notes: Sequence[str], finished: Book | None = None) -> bytes:
+def workbook(report: Report) -> bytes:
     """The bare tables come first, where programs look for them. A reader who opens it sees the finished ones."""
+    finished = report.book() if report.book else None
     book = Workbook()
     book.remove(book.active)
     book.properties.creator = CREATOR
     has_plain_sheets = finished is None or finished.with_plain_sheets
     names = SheetNames(_NOTES) if has_plain_sheets else SheetNames()
     if has_plain_sheets:
-        _add_plain(book, names, tables, notes)
+        _add_plain(book, names, report.plain_tables(), [each for each in report.blocks if isinstance(each, str)])
     if finished:
         plain = list(book.worksheets)
         _add_finished(book, names, finished)

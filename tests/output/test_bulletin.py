@@ -126,7 +126,7 @@ def test_a_workbook_shows_finished_tables_and_programs_still_find_the_bare_ones(
     assert pages["Contents"]["A5"].hyperlink.location == "'Table 2'!A1"
     first_column = [cell.value for cell in pages["Table 2"]["A"]]
     assert first_column[:2] == ["Table 2. Percentage with y, by region (again)", "Percent, with 95% confidence limits"]
-    assert first_column[3:7] == ["region", "All", "north", "south"]
+    assert first_column[3:7] == ["Region", "All", "north", "south"]
     assert first_column[-1].startswith("Source: release b/again")
 
     read = partial(pd.read_excel, engine="openpyxl")
