@@ -7,9 +7,10 @@ LOWEST ?= .venv-lowest
 
 demo: $(VENV)/.ready
 	@scratch=$$(mktemp -d) && trap 'rm -r "$$scratch"' EXIT && \
-	$(BIN)/dpci budget init --ledger "$$scratch/demo.ledger.json" --rho 1 >/dev/null && \
-	$(BIN)/dpci interval sample_data/data.parquet --rho 0.01 --by region --format table \
-		--ledger "$$scratch/demo.ledger.json"
+	cp sample_data/health.* "$$scratch" && \
+	$(BIN)/dpci init "$$scratch/health.csv" --outcome diabetes --unit household >/dev/null && \
+	$(BIN)/dpci budget init "$$scratch/health.csv" --rho 0.5 >/dev/null && \
+	$(BIN)/dpci interval "$$scratch/health.csv" --by region --rho 0.1 --format table
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
