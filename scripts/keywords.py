@@ -40,7 +40,7 @@ _BY_NAME = {
     "outcome": "str",
     "max_weight": "Number | NumbersByValue",
     "standard": "str | NumbersByValue",
-    "statistic": "Texts",
+    "statistic": f"Literal{json.dumps(fixed_values('statistic'))} | Texts",  # or any percentiles
     "versus": "str | float",
     "population": "Number",
     "deff": "Numbers",

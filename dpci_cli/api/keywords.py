@@ -52,7 +52,7 @@ class _Question(TypedDict, total=False):
     groups: Annotated[Lists | None, "The groups, unless the strata table lists them; one list for each by=."]
     complete_groups: Annotated[bool | None, "Everyone is in a listed group; refuse data in which someone is not."]
     categories: Annotated[Values | None, "Give the share of each of these values of outcome=; or the word labels."]
-    statistic: Annotated[Texts | None, "proportion (the default) or total; for an amount, mean, sum, median, p90 or a list such as p25,p75."]
+    statistic: Annotated[Literal["proportion", "total", "mean", "sum", "median"] | Texts | None, "proportion (the default) or total; for an amount, mean, sum, median, p90 or a list such as p25,p75."]
     bounds: Annotated[Numbers | None, "The public range of an amount. A value outside it counts as the nearer end."]
     versus: Annotated[str | float | None, "Also give each other group less this one, with its own interval."]
     trend: Annotated[bool | None, "Also give the least-squares slope over the groups of the last by=, in order."]

@@ -11,6 +11,7 @@ from typing import Any
 from dpci_cli.errors import InputError, suggestion
 from dpci_cli.reading.values import Matcher, read_value
 from dpci_cli.release.result import Part, Release, Row
+from dpci_cli.statistics.units import quantile_name
 
 Source = Release | str | os.PathLike[str]
 _MOST_LISTED = 20  # of the groups that an error offers
@@ -73,6 +74,8 @@ def _release(document: Any, origin: str, name: str | None) -> Release:
 def choose(release: Release, group: str | None, category: str | None) -> Row:
     level, part = _part(release, group)
     whole = part or release
+    if whole.quantiles:
+        return _quantile(release, Row(level, part, category, whole))
     if not whole.categories:
         if category is not None:
             raise InputError(f"The release {release.release_id} has no categories. Drop --category.")
@@ -86,6 +89,18 @@ def choose(release: Release, group: str | None, category: str | None) -> Row:
             f"It has: {_some(known)}."
         )
     return Row(level, part, known[at], whole.categories[at])
+
+
+def _quantile(release: Release, whole: Row) -> Row:
+    """--category names one of several quantiles."""
+    known = {quantile_name(each.quantile): each for each in whole.interval.quantiles or ()}
+    name = (whole.category or "").strip().lower()
+    name = "median" if name == "p50" else name
+    if name not in known:
+        raise InputError(
+            f"The release {release.release_id} has several quantiles. Choose with --category: {_some(list(known))}."
+        )
+    return whole._replace(category=name, interval=known[name])
 
 
 def label(release: Release, level: str, part: Part | None) -> str:

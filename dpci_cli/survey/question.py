@@ -15,6 +15,7 @@ from dpci_cli.reading.values import fold, read_value
 from dpci_cli.settings import READING, WEIGHTING, Settings
 from dpci_cli.statistics import find_statistic
 from dpci_cli.statistics.amount import OfAmount
+from dpci_cli.survey.bare_names import with_names_quoted
 from dpci_cli.survey.bounds import WeightBounds, bounds_of
 from dpci_cli.survey.dimensions import Dimension, check_categories, dimensions_of
 from dpci_cli.survey.reference_group import reference_group
@@ -26,7 +27,7 @@ from dpci_cli.survey.weighting import Weighting
 
 @dataclass(frozen=True)
 class Question:
-    """Public. Building one reads the strata table and never the data."""
+    """Public. Building one reads the strata table, and never a row of the data."""
 
     settings: Settings
     public_sizes: bool
@@ -45,6 +46,10 @@ class Question:
                 f"as R's strata = does, use --stratum {file.name.lstrip('~')}"
             )
         table, path = sampling_of(settings).find_table(settings, inputs, public_sizes, replay)
+        not_data = list(filter(None, [path, settings.output, settings.plot]))
+        settings = with_names_quoted(
+            settings, inputs, not_data, reading(settings), list(table.columns if table else ())
+        )
         return cls.on_table(settings, public_sizes, table, path)
 
     @classmethod

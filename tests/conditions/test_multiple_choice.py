@@ -133,3 +133,15 @@ def test_contains_warns_where_a_cell_reads_in_two_ways(dpci):
     assert "put the value in quotes" in dpci("inspect", "d.csv", *ASK, "--outcome", "mode contains bus").err
     survey([1, 1.3, 2])
     assert dpci("inspect", "d.csv", *ASK, "--outcome", "mode contains 1").refused("as text")
+
+
+@pytest.mark.parametrize("in_memory", [False, True])
+def test_a_column_whose_name_holds_the_word_contains_needs_no_backticks(in_memory):
+    frame = pd.DataFrame({"Food contains nuts": [1, 0, 1, 1], "Food": ["nuts", "nuts", "rice", "rice"]})
+    frame.to_csv("d.csv", index=False)
+
+    def share(outcome):
+        return dpci_cli.inspect(frame if in_memory else "d.csv", population=100, outcome=outcome).estimate
+
+    assert (share("Food contains nuts"), share("not Food contains nuts")) == (0.75, 0.25)
+    assert share("`Food` contains nuts") == 0.5

@@ -45,6 +45,17 @@ def test_a_cluster_counts_what_one_machine_counts(dpci, client, survey, design):
     assert dpci(*call, "--scheduler", client.scheduler.address).json == dpci(*call).json
 
 
+@pytest.mark.parametrize("statistic", ["mean", "p25,p75"])
+@pytest.mark.parametrize("design", [(), ("--weight-column", "population", "--max-weight", 30_000, "--trim-weights")])
+def test_a_cluster_releases_the_same_amounts(dpci, client, survey, design, statistic):
+    amount = "--outcome", "income", "--statistic", statistic, "--bounds", "0,3000", *QUESTION[2:]
+    call = "interval", *survey, *amount, *design, "--rho", "1e9", "--ledger", "l.json"
+    remote, local = dpci(*call, "--scheduler", client.scheduler.address), dpci(*call)
+    for ours, theirs in zip(remote.json["groups"], local.json["groups"], strict=True):
+        assert ours["estimate"] == pytest.approx(theirs["estimate"], rel=1e-5)
+    assert ("Clamping" in remote.err) == ("Clamping" in local.err) == (statistic == "mean")
+
+
 def test_noise_and_ledger_stay_with_the_caller(dpci, client, survey):
     released = dpci(
         "interval", *survey, "--rho", "1e9", "--ledger", "l.json", "--scheduler", client.scheduler.address
