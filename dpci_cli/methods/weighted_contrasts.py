@@ -50,7 +50,11 @@ def _noise_before_fitting(answers: Answers, design: WeightedDesign, totals: Tota
 
 def _standardised(crude: Columns, reweighting: Reweighting, design: WeightedDesign, statistic: Statistic) -> Columns:
     table = reweighting.table(crude.totals.table)
-    totals = reweighting.with_noise_of(crude.totals, statistic.totals(table))
+    totals = Totals.of(table, crude.totals.counted, statistic.centres(table.value))
+    if crude.totals.spread is not None:  # that between the bands adds nothing to the error
+        within = reweighting.factors.of(divisor(crude.totals) * crude.totals.spread) / reweighting.size
+        totals = totals._replace(spread=within)
+    totals = reweighting.with_noise_of(crude.totals, totals)
     sampling = design.variance.standardised_error(crude.sampling, reweighting.factors, reweighting.inflation)
     return Columns(totals, sampling, crude.df, reweighting.declared(crude.declared))
 
