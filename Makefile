@@ -39,6 +39,7 @@ coverage: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.sweep
 	$(BIN)/python -m benchmarks.tables
 	$(BIN)/python -m benchmarks.weighted_coverage
+	$(BIN)/python -m benchmarks.amount_coverage
 	$(BIN)/python -m benchmarks.contrast_coverage
 	$(BIN)/python -m benchmarks.respondents
 
@@ -49,6 +50,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.ledger
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.weighted
+	$(BIN)/python -m benchmarks.amounts
 	$(BIN)/python -m benchmarks.batches
 	$(BIN)/python -m benchmarks.exact
 
