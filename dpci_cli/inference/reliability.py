@@ -17,6 +17,7 @@ FLAGS = {
     "relatively-wide": "the 95% interval is wider than 130% of the estimate and, for a share, than 0.05",
     "small-sample": "the effective sample size is under 30",
     "wide-for-bounds": "the 95% interval spans 30% or more of the distance between the bounds",
+    "at-bound": "the estimate is at a bound, so the true percentile may lie anywhere beyond it",
 }
 # These follow the NCHS data presentation standards for proportions.
 WIDE, NARROW, RELATIVELY_WIDE = 0.3, 0.05, 1.3

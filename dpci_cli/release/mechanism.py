@@ -74,7 +74,6 @@ class Mechanism(NamedTuple):
     def warnings(self, design: Design, estimates: Estimates) -> list[str]:
         """The public warnings that go with these estimates."""
         found = self.method.warnings(design, self.options, estimates)
-        found += self.options.statistic.warnings(estimates.each)
         if self.trim_weights and not self.options.statistic.is_ratio:
             found.append(TRIMMED_TOTAL)
         return found

@@ -8,7 +8,6 @@ A statistic never sees the data, and states no sensitivity: privacy/ works that 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -121,10 +120,6 @@ class Statistic(ABC):
     @abstractmethod
     def of_nobody(self) -> Intervals:
         """The one interval of a group that the public design shows to be empty."""
-
-    def warnings(self, each: Sequence[Intervals]) -> Iterator[str]:
-        """What a reader of one release's estimates should know."""
-        return iter(())
 
     def of_all_categories(self, each: list[Intervals], known_sizes: Floats | None) -> Intervals:
         """The figures that stand above a group's categories. `known_sizes` are the groups' sizes, if public."""

@@ -5,7 +5,6 @@ the quantiles, the designs are asked about `SharesBelow`, and know nothing more 
 """
 
 import re
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -79,14 +78,10 @@ class Quantiles(OfAmount, SharesBelow):
         return bins_between(*self.bounds)
 
     def flags(self, at_95: Intervals) -> Flags:
-        return amount_flags(at_95, self.bins.upper - self.bins.lower)
-
-    def warnings(self, each: Sequence[Intervals]) -> Iterator[str]:
-        """Zero is taken for the least that an amount can be, where it is the lower bound."""
-        estimates = np.array([intervals.estimate[0] for intervals in each])
-        is_at_lower = self.bins.lower != 0 and (estimates == self.bins.lower).any()
-        if is_at_lower or (estimates == self.bins.upper).any():
-            yield "An estimate is at a bound, so the quantile of the amounts as they stand may lie anywhere beyond it."
+        """A lower bound of zero is taken for the least that the amount can be."""
+        lower, upper = self.bins.lower, self.bins.upper
+        is_at_bound = (at_95.estimate == upper) | ((at_95.estimate == lower) & (lower != 0))
+        return {**amount_flags(at_95, upper - lower), "at-bound": is_at_bound}
 
     def of_nobody(self) -> Intervals:
         return constant(np.nan, np.nan, self.bins.lower, self.bins.upper)

@@ -136,9 +136,9 @@ def test_a_quantile_beyond_a_bound_is_a_slip_but_one_truly_at_it_is_not():
     for bounds, side in (((-50, -20), "upper"), ((200, 400), "lower")):
         with pytest.raises(dpci_cli.InputError, match=f"beyond the {side} bound"):
             release(ROWS.x, bounds, strict=True)
-    assert "at a bound" in release(ROWS.x, (-50, -30)).warnings[0]
+    assert "at-bound" in release(ROWS.x, (-50, -30)).flags
     mostly_zero = release((ROWS.x - 150).clip(lower=0), (0, 400), strict=True)
-    assert (mostly_zero.estimate, mostly_zero.warnings) == (0, ())
+    assert (mostly_zero.estimate, mostly_zero.flags) == (0, ())
 
 
 def test_several_quantiles_in_every_format(dpci, sample):
