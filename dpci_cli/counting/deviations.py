@@ -26,10 +26,17 @@ class Deviations:
         self.missing, self.not_numbers = np.zeros((2, len(weights)), bool)
 
     def are_alike(self, other: "Deviations") -> bool:
-        """Whether two tables of the same batch of rows would get the same chunks."""
+        """Whether two tables of the same batch of rows would get the same chunks.
+
+        One row can decide this, so it must never change a sum. Hence every input of `chunks` is compared.
+        """
         arrays = (self.given, other.given), (self.weights, other.weights), (self.bounds, other.bounds)
         have_shares = self.shares is not None or other.shares is not None
-        return self._terms == other._terms and not have_shares and all(np.array_equal(*pair) for pair in arrays)
+        if self._terms != other._terms or have_shares or not all(np.array_equal(*pair) for pair in arrays):
+            return False
+        if self.columns is other.columns:
+            return True
+        return all(np.array_equal(*pair, equal_nan=True) for pair in zip(self.columns, other.columns, strict=True))
 
     @property
     def _terms(self) -> tuple[object, ...]:

@@ -68,3 +68,15 @@ def test_a_missing_replicate_stops_the_batch_even_if_only_a_later_table_holds_it
     women = {"where": "g == f"}
     assert dpci("publish", batch(DESIGN, [women, {}]), "--data", "d.csv").refused("replicate")
     assert dpci("publish", batch(DESIGN, [women, women | TABLES[4]]), "--data", "d.csv").status == 0
+
+
+def test_a_row_that_ends_the_sharing_changes_nothing_but_its_own_sums(monkeypatch):
+    """The tables have the same weights until the last row. One of them drops the replicates of a missing weight."""
+    asked = rounds_of(monkeypatch)
+    design = {"replicates": "r", "replicate_type": "brr", "max_weight": 10}
+    file = batch(design, [{"weight_column": "a", "where": "a is not missing"}, {"weight_column": "b"}])
+    rows = "y,a,b,r1,r2,r3,r4\n" + "0,10,10,20,0,20,0\n1,10,10,0,20,0,20\n" * 500 + "1,,0,20,0,0,0\n" * 100
+    first, second = (
+        asked(dpci_cli.publish, file, data=write("d.csv", text)) for text in (rows, f"{rows}0,9,10,20,0,20,0\n")
+    )
+    assert 0.99 < max(moves(first, second)) <= 1
