@@ -7,9 +7,17 @@ import numpy as np
 import pyarrow as pa
 
 from dpci_cli.reading.column import Coded, Column, to_numpy
+from dpci_cli.reading.values import Value
 
 NO_LABEL = -(2**63)
 _SERIAL = re.compile(rb"[0-9A-Za-z_-]*[0-9][A-DF-Za-df-z_][0-9A-Za-z_-]*|[A-Za-z]+[_-]?[0-9][0-9A-Za-z_-]*")
+_UNSIGNED_EXPONENT = re.compile(r"[eE][0-9]")
+
+
+def is_whole_id(value: Value) -> bool:
+    """Software writes 100000 as 1e+05. With no sign the e is a letter, so 00e1 and 00e2 are not both 0."""
+    is_whole = value.number is not None and value.number == value.number.to_integral_value()
+    return is_whole and not _UNSIGNED_EXPONENT.search(value.text or "")
 
 
 def cluster_labels(column: Column) -> Coded:
@@ -31,7 +39,7 @@ def _number(raw: object, column: Column) -> int:
     value = column.value(raw)
     if value.is_blank:
         return NO_LABEL
-    if value.number is not None and abs(value.number) < 2**63 and value.number == int(value.number):
+    if value.number is not None and abs(value.number) < 2**63 and is_whole_id(value):
         return int(value.number)
     return _hashed((value.text or "").encode())
 

@@ -1,4 +1,4 @@
-"""Reads the ids of --unit, and numbers the units. Ids are compared whole, so two units never share a number.
+"""Reads the ids of --unit, and numbers the units. Ids are compared whole, and never by a hash.
 
 An id means the same in every file and format: a whole number is itself however it is written, and any other id is
 its text without the spaces around it. Ids stay in memory, and no message quotes one.
@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from dpci_cli import limits
 from dpci_cli.conditions.evaluate import Batch
+from dpci_cli.counting.cluster_labels import is_whole_id
 from dpci_cli.counting.numbering import Numbers, numbered
 from dpci_cli.errors import InputError
 from dpci_cli.reading.column import Array, Column, binary_parts, cast, filled, is_text, take, text_array, to_numpy
@@ -29,6 +30,7 @@ class Ids(NamedTuple):
     text_rows: Array = np.zeros(0, np.int64)
     texts: pa.Array | None = None  # of those rows
     may_be_rounded: bool = False  # whether some are floats too large to hold every digit
+    from_floats: bool = False  # then an id such as 12.10 has lost its last zero
 
 
 class NumberedUnits(NamedTuple):
@@ -82,6 +84,11 @@ class UnitIds:
 
 def _number_column(batches: list[Ids]) -> tuple[Numbers, Array]:
     """The rows' numbers in one column of the key, and which rows lack it."""
+    if len({ids.from_floats for ids in batches if ids.texts is not None}) > 1:
+        raise InputError(
+            "Some ids of --unit are not whole numbers, and one file stores them as numbers and another as text. "
+            "A unit could then be split, as 12.1 and 12.10. Store the ids as text in every file."
+        )
     starts = np.cumsum([0, *(len(ids.whole) for ids in batches)])
     text_rows = np.concatenate([ids.text_rows + start for ids, start in zip(batches, starts, strict=False)])
     texts = [ids.texts for ids in batches if ids.texts is not None]
@@ -121,7 +128,7 @@ def _read_floats(column: Column) -> Ids:
     largest = np.abs(known).max(initial=0)
     may_be_rounded = bool(largest > 2 ** (np.finfo(values.dtype).nmant + 1))
     if may_be_rounded or (known != np.floor(known)).any():
-        return _read_one_by_one(column)._replace(may_be_rounded=may_be_rounded)
+        return _read_one_by_one(column)._replace(may_be_rounded=may_be_rounded, from_floats=True)
     return Ids(np.where(blank, _MISSING, known.astype(np.int64)))
 
 
@@ -161,11 +168,11 @@ def _read_one_by_one(column: Column) -> Ids:
         number, text = value.number, ""
         if value.is_blank:
             whole.append(_MISSING)
-        elif number is not None and number == int(number) and abs(number) < 2**63:
+        elif number is not None and is_whole_id(value) and abs(number) < 2**63:
             whole.append(int(number))
         else:
             whole.append(0)
-            text = value.canonical if number is not None and number == int(number) else value.text or ""
+            text = value.canonical if is_whole_id(value) else value.text or ""
         texts.append(text)
     indices = column.encoded[0]
     text_rows = np.flatnonzero(np.array([bool(text) for text in texts])[indices])

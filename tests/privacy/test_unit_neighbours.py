@@ -12,6 +12,7 @@ import pyarrow as pa
 import pytest
 
 import dpci_cli
+from dpci_cli.counting.cluster_labels import cluster_labels
 from dpci_cli.counting.numbering import numbered
 from dpci_cli.counting.unit_ids import UnitIds, _read_one_by_one, read_ids
 from dpci_cli.reading import memory
@@ -148,6 +149,21 @@ def test_an_id_means_the_same_whatever_else_is_in_its_batch():
     assert as_read(read_ids(Column(pa.array(SPELLINGS)))) == expected
     assert as_read(read_ids(Column(pa.array(SPELLINGS).dictionary_encode()))) == expected
     assert [as_read(read_ids(Column(pa.array([each], pa.string()))))[0] for each in SPELLINGS] == expected
+
+
+@pytest.mark.parametrize("read", [lambda ids: as_read(read_ids(ids)), lambda ids: cluster_labels(ids).rows().tolist()])
+def test_hexadecimal_ids_are_not_read_as_powers_of_ten(read):
+    ids = [f"{number:04x}" for number in range(0x2000)]
+    assert len(set(read(Column(pa.array(ids))))) == len(ids)
+    assert read(Column(pa.array(["1e+05", "1E+05", "100000"]))) == [100_000] * 3
+
+
+def test_ids_with_decimals_must_be_stored_alike_in_every_file(dpci):
+    pd.DataFrame({"id": [12.1, 12.2], "y": [0, 1]}).to_parquet("a.parquet")
+    write("b.csv", "id,y\n12.10,1\n12.3,0\n")
+    flags = "--unit", "id", "--max-weight", "2", "--rho", "1", "--ledger", "l.json"
+    assert dpci("interval", "a.parquet", "b.csv", *flags).refused("as text in every file")
+    assert [dpci("interval", file, *flags).status for file in ("a.parquet", "b.csv")] == [0, 0]
 
 
 @pytest.mark.parametrize("spread", [1, 10**6, 2**55])
