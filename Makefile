@@ -41,6 +41,7 @@ coverage: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.weighted_coverage
 	$(BIN)/python -m benchmarks.amount_coverage
 	$(BIN)/python -m benchmarks.contrast_coverage
+	$(BIN)/python -m benchmarks.forecast_accuracy
 	$(BIN)/python -m benchmarks.respondents
 
 # An installed package has its bytecode, so an editable one is timed with it too.

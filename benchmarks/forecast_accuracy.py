@@ -3,12 +3,11 @@
     python -m benchmarks.forecast_accuracy [tables.json FOLDER]
 
 The file lists the tables, as for benchmarks.weighted_tables. Without one, they are tables of the sample data.
-`plan` is given nothing but one earlier release, made with real noise at the same rho or at the other.
+`plan` is given nothing but one earlier release, made at the same rho or at the other.
 """
 
 import argparse
 import json
-import tempfile
 from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
@@ -20,8 +19,13 @@ import pandas as pd
 import dpci_cli
 from benchmarks.weighted_tables import question_of
 from benchmarks.weighted_width import count, released_widths
+from dpci_cli.counting.count import Counted
 from dpci_cli.designs.weighted import WeightedDesign
+from dpci_cli.planning.seeded_noise import SeededNoise
 from dpci_cli.privacy.sums import WeightSums
+from dpci_cli.release.mechanism import Mechanism
+from dpci_cli.release.result import Release
+from dpci_cli.settings import convert, layered
 
 RHOS = ("0.1", "1")
 _SAMPLE_DATA = Path(__file__).parents[1] / "sample_data"
@@ -31,6 +35,13 @@ _OF_SAMPLE_DATA = [
     {"name": "diabetes-by-health-and-sex", "outcome": "diabetes", "by": ["health", "sex"], **_HEALTH},
     {"name": "obesity-by-health", "outcome": "bmi >= 30", "by": ["health"], **_HEALTH},
 ]
+
+
+def seeded_release(counted: Counted, flags: dict[str, Any], noise: SeededNoise) -> Release:
+    mechanism = Mechanism.of(layered(convert(flags)))
+    answers = mechanism.method.measure(counted.sums, counted.design, mechanism.options, noise)
+    result = mechanism.estimate(answers, counted.design, counted.domains)
+    return Release(**vars(result), release_id="earlier", released_at="", missing=flags["missing"])
 
 
 def ratios(table: dict[str, Any], folder: Path, releases: int, earlier: int) -> Iterator[dict[str, Any]]:
@@ -56,9 +67,9 @@ def ratios(table: dict[str, Any], folder: Path, releases: int, earlier: int) -> 
         seen = vars(dpci_cli.inspect(rows, **question, rho=rho))
         widths = [row["expected_width"] for row in [seen, *seen["groups"]]]
         yield from compared("`expected_width`, within 15%", 0.15, rho, widths)
+    noise = SeededNoise(np.random.default_rng(2))
     for earlier_rho in RHOS * earlier:
-        with tempfile.TemporaryDirectory() as scratch:
-            release = dpci_cli.interval(rows, **question, rho=earlier_rho, ledger=Path(scratch) / "ledger.json")
+        release = seeded_release(counted, question | {"rho": earlier_rho}, noise)
         for rho in RHOS:
             widths = [row["width"] for row in dpci_cli.plan(like=release, rho=rho)["rows"]]
             yield from compared(f"`--like` a release at {earlier_rho}, within 25%", 0.25, rho, widths)
@@ -69,7 +80,7 @@ def main() -> None:
     parser.add_argument("tables", type=Path, nargs="?")
     parser.add_argument("folder", type=Path, nargs="?", default=_SAMPLE_DATA)
     parser.add_argument("--releases", type=int, default=1000, help="to find each mean width")
-    parser.add_argument("--earlier", type=int, default=5, help="releases to plan from, at each rho")
+    parser.add_argument("--earlier", type=int, default=10, help="releases to plan from, at each rho")
     parser.add_argument("--by-table", action="store_true")
     given = parser.parse_args()
     tables = json.loads(given.tables.read_text()) if given.tables else _OF_SAMPLE_DATA

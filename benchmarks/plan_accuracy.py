@@ -1,6 +1,6 @@
 """How close `plan`'s widths for groups come to `simulate`'s, on two real populations.
 
-    python -m benchmarks.plan_accuracy APIPOP.csv CHEM97.csv
+    python -m benchmarks.plan_accuracy pop_api.csv.gz pop_chem97.csv.gz
 
 `plan` is told each group's share and proportion and, for clusters, the weight ratio and a design effect: first the
 overall one, and then each group's.
@@ -71,9 +71,14 @@ def ratios(
 def cases(api: Any, chem: Any) -> Iterator[tuple[str, Any, dict[str, Any], str, int | None]]:
     sizes = api.groupby("stype").size().rename("N").reset_index()
     meals = pd.cut(api.meals, [-1, 25, 50, 75, 100], labels=False)
-    for y in (api["sch.wide"] == "Yes", api.api00 > 800):
+    size = pd.qcut(api.enroll.fillna(0), 2, labels=False)
+    for y in (api.met_target == 1, api.api00 > 800):
         for sample in ([100, 50, 50], [700, 120, 180]):
-            for name, g in (("type", api.stype), ("awards", api.awards), ("meals", meals)):
+            for name, g in (
+                ("type", api.stype),
+                ("size", size),
+                ("meals", meals),
+            ):
                 table = sizes.assign(n=sample, **({"g": sizes.stype} if name == "type" else {}))
                 frame = pd.DataFrame({"stype": api.stype, "y": y, "g": g})
                 for method in ("joint", "joint-priv"):

@@ -43,7 +43,8 @@ _BY_NAME = {
     "statistic": f"Literal{json.dumps(fixed_values('statistic'))} | Texts",  # or any percentiles
     "versus": "str | float",
     "population": "Number",
-    "deff": "Numbers",
+    "like": "Earlier",
+    **dict.fromkeys(["deff", "mean", "sd"], "Numbers"),
     "bounds": "Numbers",
     "waves": "int | str",
     **dict.fromkeys(["groups", "shares"], "Lists"),
@@ -61,7 +62,7 @@ _HEADER = '''"""The keywords of the Python functions. `make keywords` writes thi
 # fmt: off
 from typing import Annotated, Literal, TypedDict
 
-from dpci_cli.api.kinds import File, Frame, Labels, Lists, Number, Numbers, NumbersByValue, Texts, Values
+from dpci_cli.api.kinds import Earlier, File, Frame, Labels, Lists, Number, Numbers, NumbersByValue, Texts, Values
 '''
 
 

@@ -4,7 +4,7 @@
 # fmt: off
 from typing import Annotated, Literal, TypedDict
 
-from dpci_cli.api.kinds import File, Frame, Labels, Lists, Number, Numbers, NumbersByValue, Texts, Values
+from dpci_cli.api.kinds import Earlier, File, Frame, Labels, Lists, Number, Numbers, NumbersByValue, Texts, Values
 
 
 class _PrivacyAndMethod(TypedDict, total=False):
@@ -137,10 +137,10 @@ class CompareOptions(TypedDict, total=False):
 
 class PlanOptions(_UnequalWeights, _Question, total=False):
     margin: Annotated[Number | None, "Find the least rho for this half-width in every row."]
-    like: Annotated[File | None, "Take the table and every guess from an earlier release."]
+    like: Annotated[Earlier | None, "Take the table and every guess from an earlier release."]
     p: Annotated[Numbers | None, "A guess at p, or one for each group or category."]
-    mean: Annotated[Number | None, "A guess at an amount's mean, or each group's."]
-    sd: Annotated[Number | None, "A guess at its standard deviation, or each group's."]
+    mean: Annotated[Numbers | None, "A guess at an amount's mean, or each group's."]
+    sd: Annotated[Numbers | None, "A guess at its standard deviation, or each group's."]
     sample: Annotated[int | str | None, "The number of rows, if no table gives it."]
     shares: Annotated[Lists | None, "The groups' shares, for each by=. Default: equal."]
     where_share: Annotated[Number | None, "The share that meets where=. Default: 0.5."]

@@ -14,8 +14,16 @@ class Frame(Protocol):
     def columns(self) -> Any: ...
 
 
+class Released(Protocol):
+    """What `interval` returns."""
+
+    @property
+    def release_id(self) -> str: ...
+
+
 File = str | os.PathLike[str]
 Files = File | Sequence[File]
+Earlier = File | Released | Mapping[str, Released]  # a release or a batch, or its JSON
 Number = float | str | Fraction | Decimal  # as text it may be a fraction, such as "1/152"
 Numbers = Number | Iterable[Number]
 NumbersByValue = Mapping[Any, Number]  # for each value of a column

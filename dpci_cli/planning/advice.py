@@ -69,6 +69,9 @@ def advise(trials: Trials, rho: Fraction, rows: Bools, of_bounds: Sequence[Chang
         # Noise is about proportional to their distance, and to one over the root of rho.
         changes.append(Change("--bounds half as far apart, roughly (may bias)", trials.outlook(4 * rho)))
     remedies = [remedy(words, outlook.width, _flagged(outlook)) for words, outlook in changes]
+    if _is_mostly_sampling(width, plain):
+        # Its weights are half as large, and so is the noise.
+        remedies.append(remedy("A sample twice as large, roughly", doubled.width / math.sqrt(2), None))
     if len(trials.domains.groups or ()) > 2 and trials.mechanism.options.statistic.is_ratio:
         # In a group of twice the size, the sampling variance halves and that of the noise falls to a quarter.
         remedies.append(remedy("Half as many groups, roughly", doubled.width / math.sqrt(2), None))
@@ -95,8 +98,12 @@ def _flagged(outlook: Outlook) -> int:
     return int((outlook.flagged >= LIKELY).sum())
 
 
+def _is_mostly_sampling(width: float, plain: float) -> bool:
+    return width**2 < 2 * plain**2
+
+
 def _reason(trials: Trials, width: float, plain: float) -> str:
-    if width**2 < 2 * plain**2:
+    if _is_mostly_sampling(width, plain):
         return "Most of their variance is sampling error, which only larger groups or a larger sample can lower."
     largest = "the bound on a weight" if trials.design.facts.max_weight else "the largest weight"
     return f"Most of their variance is noise, which is scaled to {largest} and so tells most in small groups."

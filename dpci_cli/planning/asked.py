@@ -16,7 +16,7 @@ from dpci_cli.planning.composition import Composition
 from dpci_cli.planning.forecast import Forecaster
 from dpci_cli.planning.mock_samples import Mock
 from dpci_cli.planning.scenario import key_columns
-from dpci_cli.planning.trials import Trials
+from dpci_cli.planning.trials import MockTrials
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.reading.values import read_value
 from dpci_cli.release.mechanism import Mechanism
@@ -56,7 +56,7 @@ class Asked(ABC):
     def forecaster(self, assumed: Assumptions) -> Forecaster:
         composition = Composition(self.question, self.domains, assumed)
         mock = self.mock(composition)
-        trials = Trials(self.mechanism, mock.design, [mock.sums], composition.domains, composition.categories)
+        trials = MockTrials(self.mechanism, mock.design, [mock.sums], composition.domains, composition.categories)
         return Forecaster(trials, mock, composition)
 
 

@@ -12,7 +12,7 @@ from dpci_cli.privacy.budget import exact
 from dpci_cli.settings import flag_of, listed_values
 
 ShareList = tuple[str | None, tuple[float, ...]]  # the --by, if it is named, and its groups' shares
-FROM_INIT = "going by `plan` in dpci.toml"
+FROM_INIT = "as dpci init noted"
 ROUNDING = 0.011  # shares such as 0.33, 0.33 and 0.33 mean everyone
 
 

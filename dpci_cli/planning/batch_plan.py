@@ -56,8 +56,8 @@ def plan_batch(file: Path, flags: Mapping[str, Any]) -> BatchPlan:
     plans, sources = [], [file, *inputs.paths]
     for entry in batch.entries:
         with about_release(entry.name):
-            assumed = Assumptions(**guesses | checked(entry.planning, file))
             asked = asked_by(entry.settings(defaults.values, *layers), inputs)
+            assumed = Assumptions(**_that_suit(guesses, asked) | checked(entry.planning, file))
             rho = parse_rho(total * entry.share, "Its share of rho") if total else None
             if like is not None:  # it takes the place of the file's guesses, which were made for want of it
                 earlier = Earlier.of(like, entry.name)
@@ -71,6 +71,17 @@ def plan_batch(file: Path, flags: Mapping[str, Any]) -> BatchPlan:
     solved = all_planned and (not total or any(plan.margin for plan in plans))
     least = float(sum(Fraction(str(need)) for need in needs.values())) if solved else None
     return BatchPlan(float(total) if total else None, plans, least, needs if solved else None, sources)
+
+
+def _that_suit(guesses: dict[str, Any], asked: Asked) -> dict[str, Any]:
+    """Of those for the whole batch: `p` is for shares, and `mean` and `sd` for an amount that could have them."""
+    if (bounds := asked.mechanism.options.statistic.clamped_to) is None:
+        unsuited = {"mean", "sd"}
+    elif all(bounds[0] < mean < bounds[1] for mean in guesses.get("mean", ())):
+        unsuited = {"p"}
+    else:
+        unsuited = {"p", "mean", "sd"}
+    return {name: value for name, value in guesses.items() if name not in unsuited}
 
 
 def _planned(asked: Asked, assumed: Assumptions, rho: Fraction | None, file: Path) -> TablePlan:

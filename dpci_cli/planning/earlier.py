@@ -46,7 +46,7 @@ class Earlier:
         if self.release.variance is None:
             return layer | ({"method": stated.method_name} if stated.weighted else {})
         if stated.weighted and (stated.weight_column or stated.unit):
-            return layer | ({} if stated.max_weight or stated.strata else self._bounds())
+            return layer | self._bounds()
         return layer | self._design()
 
     def as_asked(self, now: Settings) -> Settings:
@@ -56,8 +56,9 @@ class Earlier:
 
     def flags_to_type(self, stated: Settings, planned: Settings) -> dict[str, Any]:
         """What a command needs, beyond what is `stated`, to ask the `planned` question."""
-        names = [name for name in (*self._question(), *self._bounds()) if name != "method"]
+        names = [*self._question(), *(self._bounds() if planned.weighted else ())]
         flags = {name: getattr(planned, name) for name in names if getattr(planned, name) != getattr(stated, name)}
+        flags = {name: value for name, value in flags.items() if value is not None and name != "method"}
         if "groups" in flags:
             flags["groups"] = [
                 [f"{way}={first}" if len(planned.by) > 1 else first, *rest] for way, (first, *rest) in planned.groups
@@ -95,11 +96,10 @@ class Earlier:
         )
 
     def _bounds(self) -> dict[str, Any]:
-        """Those on a weight. Of those in a strata table, this is only the largest."""
+        """Those on a weight, and on whose. Of those in a strata table, this is only the largest."""
         release = self.release
-        if release.max_weights:
-            return convert({"max_weight": release.max_weights, "max_weight_by": release.max_weight_by})
-        return convert({"max_weight": release.max_weight})
+        bounds = {"max_weight": release.max_weights or release.max_weight, "max_weight_by": release.max_weight_by}
+        return convert(bounds | {"trim_weights": release.trim_weights, "unit": release.unit})
 
     def _design(self) -> dict[str, Any]:
         """As much of a weighted design as it records, for want of the survey's own."""
@@ -109,7 +109,7 @@ class Earlier:
             "replicates": {"replicate_type": "sdr", "df": df},
             "design-effect": {"design_effect": _ANY_DESIGN_EFFECT, "df": df},
         }
-        return convert(kinds.get(release.variance, {"df": df}) | {"unit": release.unit}) | self._bounds()
+        return convert(kinds.get(release.variance, {"df": df})) | self._bounds()
 
 
 def _as_typed(label: str) -> str:

@@ -206,7 +206,7 @@ class _Fit(NamedTuple):
         row_of = {place.column: row for row, place in enumerate(trials.places)}
         columns = [0, *(column for _, column in _groups(trials.domains))]
         rows = [[row_of[item * shape.columns + column] for column in columns] for item in range(len(learnt.values))]
-        return np.asarray((shown.upper - shown.lower)[:, rows])
+        return trials.widths(shown)[:, rows]
 
     def _closer(self, learnt: Learnt, shortfall: Floats) -> Learnt:
         overall, of_cells = np.split(_geometric_mean(shortfall), [1])
@@ -252,8 +252,8 @@ def _steadied(learnt: Learnt, shown: _Shown, then: Asked) -> Floats:
 def _remarks(earlier: Earlier, then: Asked, now: Asked, shown: _Shown) -> tuple[str, tuple[str, ...]]:
     release, flatters = earlier.release, []
     said = (
-        f"The groups' sizes, values and design effects are those that {earlier.origin} shows at rho = "
-        f"{release.rho:.4g}, and the sample is as large as it was then (--like)."
+        f"The sample, its groups and their design effects are as in {earlier.origin}, smoothed for the noise of its "
+        f"rho = {release.rho:.4g} (--like). A forecast for a much larger rho is rough."
     )
     if (then.question.outcome, then.question.where) != (now.question.outcome, now.question.where):
         flatters.append("the earlier release is of another --outcome or --where")

@@ -35,7 +35,7 @@ def with_sample(table: StrataTable, total: int | None, noted: int | None, said: 
     """The table with its sample sizes: a stated total in proportion to the strata, its own, or else a noted total."""
     if total is None and table.sample is None and noted:
         total = min(noted, int(table.population.sum()))
-        said.append(f"There are {total:,} rows, {FROM_INIT} (--sample).")
+        said.append(f"There are about {total:,} rows, {FROM_INIT} (--sample).")
     if total is None and table.sample is None:
         raise NoSampleError(f"{table.name} gives no sample sizes." if table.columns else "The sample size is unknown.")
     if total is None:

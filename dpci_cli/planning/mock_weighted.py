@@ -112,7 +112,7 @@ def _sample(composition: Composition) -> int:
         return composition.assumed.sample
     if not (noted := composition.question.settings.plan.sample):
         raise NoSampleError("A weighted design declares no sample size.")
-    composition.said.append(f"There are {noted:,} rows, {FROM_INIT} (--sample).")
+    composition.said.append(f"There are about {noted:,} rows, {FROM_INIT} (--sample).")
     return noted
 
 

@@ -17,6 +17,8 @@ from dpci_cli.planning.trials import NO_NOISE
 from dpci_cli.privacy.budget import WEAK_ABOVE, weakness
 from dpci_cli.release.question_words import in_one_condition
 
+FOR_A_CLOSER_FORECAST = "For a closer forecast, use --like with an earlier release, or `dpci inspect --rho`."
+
 
 @dataclass(frozen=True, kw_only=True)
 class TablePlan:
@@ -148,8 +150,7 @@ def _on_guesses(forecaster: Forecaster, rho: Fraction) -> Iterator[str]:
         groups = [place.level == "group" for place in trials.places]
         widening = math.sqrt(3) * np.median((trials.outlook(rho / 3).width / trials.outlook(rho).width)[groups])
         note += f" A group with a third of its assumed share of the population would be {widening:.1f} times as wide."
-    closer = "" if composition.assumed.learnt else "--like with an earlier release, or "
-    yield f"{note} For a closer forecast, use {closer}`dpci inspect --rho`."
+    yield note if composition.assumed.learnt else f"{note} {FOR_A_CLOSER_FORECAST}"
 
 
 def _on_flags(plan: TablePlan, forecaster: Forecaster) -> Iterator[str]:

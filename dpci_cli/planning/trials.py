@@ -26,8 +26,10 @@ from dpci_cli.survey.domains import LISTED, Domains
 NO_NOISE = Fraction(10**6)
 LIKELY = 0.5
 _MOST_RELEASES, _FEWEST_RELEASES = 400, 20  # of one sample's sums; a larger table gets fewer
+_MOST_OF_QUANTILES = 100  # whose search through the bins is slow
 _SUMS_IN_ALL, _SUMS_AT_ONCE = 4_000_000, 500_000
 _CELL_COST = 30  # the limits of a cell cost about as much as so many sums
+_MOST_OVER_USUAL = 3
 _FIGURES = ("estimate", "se", "lower", "upper")
 
 
@@ -79,12 +81,15 @@ class Trials:
                 name: self._passed_on(each) for name, each in self.mechanism.options.statistic.flags(at_95).items()
             }
             self._outlooks[rho] = Outlook(
-                (shown.upper - shown.lower).mean(axis=0),
+                self.widths(shown).mean(axis=0),
                 np.isnan(shown.estimate).mean(axis=0),
                 np.any(list(flags.values()), axis=0).mean(axis=0),
                 {name: raised.mean(axis=0) for name, raised in flags.items()},
             )
         return self._outlooks[rho]
+
+    def widths(self, shown: Intervals) -> Floats:
+        return shown.upper - shown.lower
 
     def _passed_on(self, raised: Bools) -> Bools:
         """One flag in each draw and row. A comparison has those of its groups, in place of its own."""
@@ -121,6 +126,15 @@ class Trials:
         return np.where(self.has_people, columns[..., [place.column or 0 for place in self.places]], for_nobody)
 
 
+class MockTrials(Trials):
+    def widths(self, shown: Intervals) -> Floats:
+        """A quantile's interval now and then runs to a bound. In a few dozen samples, one such would set the mean."""
+        widths = super().widths(shown)
+        if not self.mechanism.options.statistic.quantiles:
+            return widths
+        return np.asarray(np.minimum(widths, _MOST_OVER_USUAL * np.median(widths, axis=0)))
+
+
 def item_names(statistic: Statistic, categories: Sequence[str]) -> Sequence[str]:
     """Those of the estimates in each row of a table, if there are several."""
     return list(map(quantile_name, statistic.quantiles)) if len(statistic.quantiles) > 1 else categories
@@ -131,7 +145,8 @@ def repeated(sums: Sums, columns: int) -> list[Sums]:
     arrays = {each.name: getattr(sums, each.name) for each in fields(sums)}
     arrays = {name: values for name, values in arrays.items() if isinstance(values, np.ndarray)}
     size = sum(values.size for values in arrays.values()) + (BINS if isinstance(sums, Binned) else _CELL_COST) * columns
-    releases = int(np.clip(_SUMS_IN_ALL // size, _FEWEST_RELEASES, _MOST_RELEASES))
+    most = _MOST_OF_QUANTILES if isinstance(sums, Binned) else _MOST_RELEASES
+    releases = int(np.clip(_SUMS_IN_ALL // size, _FEWEST_RELEASES, most))
     at_once = int(np.clip(_SUMS_AT_ONCE // size, 1, releases))
     many = {name: np.broadcast_to(values, (at_once, *values.shape[1:])) for name, values in arrays.items()}
     return [replace(sums, **many)] * math.ceil(releases / at_once)

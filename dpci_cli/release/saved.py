@@ -11,9 +11,11 @@ from typing import Any
 from dpci_cli.errors import InputError, suggestion
 from dpci_cli.reading.values import Matcher, read_value
 from dpci_cli.release.result import Part, Release, Row
+from dpci_cli.release.schema import DEFAULT_STATISTIC, NUMBERS, PRESENTATION
 from dpci_cli.statistics.units import quantile_name
 
 Source = Release | str | os.PathLike[str]
+_FEWEST_STEPS = 3  # of the last digit, in the width of a rounded interval
 _MOST_LISTED = 20  # of the groups that an error offers
 
 
@@ -26,7 +28,35 @@ def load(sources: Sequence[Source], names: Sequence[str]) -> tuple[Release, Rele
 
 
 def read_release(source: Source, name: str | None) -> Release:
-    return _release(_read(source), _origin(source), name)
+    """For a plan, which can do with figures that were rounded or put in percent."""
+    document = _read(source)
+    if isinstance(document, dict) and isinstance(document.get("releases"), list):
+        return _release({"releases": list(map(_unstyled, document["releases"]))}, _origin(source), name)
+    return _release(_unstyled(document), _origin(source), name)
+
+
+def _unstyled(document: Any) -> Any:
+    """One that hides estimates, or whose rounding hides its widths, stays as it is and is refused."""
+    try:
+        style = document[PRESENTATION]
+        step = 0 if style["digits"] is None else 10.0 ** -style["digits"]
+        top = (document.get("categories") or [document])[0]
+        if style["suppress"] or top["upper"] - top["lower"] < _FEWEST_STEPS * step:
+            return document
+        is_percent = style["percent"] and document.get("statistic", DEFAULT_STATISTIC) == DEFAULT_STATISTIC
+        plain = {name: value for name, value in document.items() if name != PRESENTATION}
+        return _from_percent(plain) if is_percent else plain
+    except (KeyError, TypeError, AttributeError, OverflowError):
+        return document
+
+
+def _from_percent(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_from_percent, value))
+    if not (isinstance(value, dict) and "flags" in value and set(NUMBERS) <= value.keys()):
+        return value
+    figures = {name: None if value[name] is None else value[name] / 100 for name in NUMBERS}
+    return {name: _from_percent(each) for name, each in value.items()} | figures
 
 
 def for_each_side(given: Sequence[str]) -> tuple[str | None, str | None]:

@@ -96,6 +96,16 @@ def test_a_release_with_no_sizes_still_serves_and_says_so(dpci, earlier):
     assert "records no sizes" in plan["notes"][-1]
 
 
+def test_a_release_in_rounded_percent_serves_too(dpci, sample):
+    call = "interval", "data.csv", "--by", "region", "--rho", "1e6", "--release-id", "r", "--output"
+    styles = {"full.json": [], "percent.json": ["--percent", "--digits", "1"], "coarse.json": ["--digits", "1"]}
+    for name, style in styles.items():
+        assert dpci(*call, name, *style).status == 0
+    full, percent, coarse = (dpci("plan", "data.csv", "--like", name, "--rho", "0.01") for name in styles)
+    assert widths(percent.json) == pytest.approx(widths(full.json), rel=0.02)
+    assert coarse.refused("not the full release")
+
+
 def test_python_and_batches(dpci, sample):
     write("b.toml", 'data = "data.csv"\nrho = 1e6\n[[release]]\nname = "regions"\nby = "region"\np = 0.5\n')
     batch = dpci_cli.publish("b.toml", output="b.json")

@@ -213,6 +213,13 @@ def test_a_batchs_weights_meet_its_margins(dpci):
     assert [path.name for path in sorted(Path().iterdir())] == ["b.toml", "s.csv"]
 
 
+def test_a_guess_at_the_top_of_a_batch_goes_to_the_releases_that_it_suits(dpci):
+    amounts = [f'[[release]]\nname = "{top}"\nstatistic = "mean"\nbounds = [0, {top}]\n' for top in (100, 10)]
+    write("b.toml", f'strata = "s.csv"\nrho = 1\np = 0.12\nmean = 30\n[[release]]\nname = "y"\n{"".join(amounts)}')
+    assumed = [each["rows"][0]["estimate"] for each in dpci("plan", "b.toml").json["releases"]]
+    assert assumed == pytest.approx([0.12, 30, 5])
+
+
 def test_publish_ignores_the_planning_keys(dpci, survey):
     text = BATCH.replace("absent", "d").replace("<script>", "m")
     write("b.toml", f"sample = 500\nweight-ratio = 2\n{text}")

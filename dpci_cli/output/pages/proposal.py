@@ -11,7 +11,7 @@ from dpci_cli.output.pages import tables
 from dpci_cli.output.pages.guarantee import Guarantee
 from dpci_cli.planning.assumptions import FROM_INIT
 from dpci_cli.planning.mock_samples import SIZES_SHOWN
-from dpci_cli.planning.table_plan import TablePlan
+from dpci_cli.planning.table_plan import FOR_A_CLOSER_FORECAST, TablePlan
 from dpci_cli.release import slips
 from dpci_cli.release.question_words import question_in_words
 from dpci_cli.release.request import Call
@@ -21,6 +21,10 @@ _FACTS_SHOWN = (
     "The page shows the figures of `plan` in dpci.toml, which `dpci init` rounded from the data. If even those are "
     "secret, replace them with the survey's published ones."
 )
+
+
+def _for_a_board(text: str) -> str:
+    return _FLAG_HINT.sub("", text).removesuffix(FOR_A_CLOSER_FORECAST).rstrip()
 
 
 def proposal_of(call: Call, plans: Sequence[TablePlan], delta: float, tell: Callable[[str], None]) -> dict[str, Any]:
@@ -53,8 +57,8 @@ def proposal_of(call: Call, plans: Sequence[TablePlan], delta: float, tell: Call
             "question": question_in_words(request.description),
             "rho": request.mechanism.options.rho,
             "cost": cost_of.get(request.release_id, Fraction(0)),
-            "plan": plan,
-            "assumed": _FLAG_HINT.sub("", " ".join(plan.assumptions)),
+            "plan": replace(plan, notes=tuple(map(_for_a_board, plan.notes))),
+            "assumed": _for_a_board(" ".join(plan.assumptions)),
             "table": tables.forecast(plan),
         }
         for request, plan in zip(call.requests, plans, strict=True)
