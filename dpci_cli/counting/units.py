@@ -164,18 +164,19 @@ class _Units:
         return fitted if batch.counted.all() else np.minimum(fitted, bounds)
 
     def _length_shares(self) -> list[Floats] | list[None]:
-        """A unit has one limit on the lengths of its rows' replicate deviations, which they share in proportion."""
+        """A unit has one limit on the lengths of its rows' replicate deviations, which they share."""
         if not self.weighting.replicates or self.weights.unrounded:
             return [None] * len(self.batches)
         of_unit, of_rows = np.zeros(self.no_id + 1), []
         for batch in self.batches:
-            own = unit_grid.length_loads(self._lengths(batch.rows), batch.bounds)
+            own = unit_grid.extra_lengths(self._lengths(batch.rows), self._loads(batch), batch.bounds)
             of_rows.append(own * (batch.counted & (batch.unit != self.no_id)))
             np.add.at(of_unit, batch.unit, of_rows[-1])
-        return [
-            np.where(batch.counted, unit_grid.length_shares(own, of_unit.take(batch.unit)), 1)
-            for batch, own in zip(self.batches, of_rows, strict=True)
-        ]
+        shares = []
+        for batch, own in zip(self.batches, of_rows, strict=True):
+            loads = self._loads(batch), self.loads.take(batch.unit)
+            shares.append(np.where(batch.counted, unit_grid.length_shares(*loads, own, of_unit.take(batch.unit)), 1))
+        return shares
 
     def _lengths(self, rows: WeightedRows) -> Floats:
         """Summed in one fixed order, so that a row's length does not depend on its batch."""

@@ -98,7 +98,8 @@ def _found(answers: Answers, search: Search) -> tuple[Distribution, Cut]:
 def _weighted_search(design: WeightedDesign, options: Options) -> Search:
     statistic = options.statistic
     assert isinstance(statistic, Quantiles)
-    share = Fraction(options.split or (_BESIDE_PARTS if design.variance.parts else _BESIDE_SQUARES))
+    has_parts = design.variance.parts or design.variance.parts_are_units
+    share = Fraction(options.split or (_BESIDE_PARTS if has_parts else _BESIDE_SQUARES))
     return Search(statistic.bins, statistic.quantiles, design.shape, design.bounds, options.rho * share)
 
 

@@ -35,6 +35,7 @@ class Binned(Sums):
 
         `cuts` is public: (repetitions, cuts, columns), rising in each column. An outcome is the bins up to a cut.
         """
+        cuts = np.maximum.accumulate(cuts, axis=1)  # or the search below could depend on other rows
         repetitions, count, columns = cuts.shape
         parts = self.parts if by_part else 1
         table = np.zeros((repetitions, (count + 1) * parts * columns, *values.shape[2:]), values.dtype)

@@ -18,8 +18,8 @@ class Contribution(NamedTuple):
 
     An entry is one outcome in one cell. In a stratified sample, the row's weight is that of its stratum.
 
-    A unit of several rows may add to any entries. Each row's weight is a fraction of its cell's bound, and these
-    fractions sum to at most 1. So do the lengths of the rows' replicate deviations, over their own bounds.
+    A unit of several rows may add to any entries. Each row has a fraction, and these sum to at most 1. The row's
+    weight is at most that fraction of its cell's bound, and so is the length of its replicate deviations.
     """
 
     neighbours: str

@@ -34,14 +34,21 @@ def fitted_weights(weights: Floats, unit_loads: Floats | float, bounds: Floats |
     return np.asarray(steps)
 
 
-def length_loads(lengths: Floats, bounds: Floats | float) -> Floats:
-    """The lengths of rows' replicate deviations, as whole numbers in proportion to their fractions of the bounds."""
-    return np.asarray(np.ceil(np.fmin(lengths / bounds, _MOST_LENGTH) * _LENGTH_STEPS))
+def extra_lengths(lengths: Floats, own_loads: Floats, bounds: Floats | float) -> Floats:
+    """How much longer rows' replicate deviations are than their weights, as whole numbers of at least 1."""
+    extra = np.fmin(lengths / bounds, _MOST_LENGTH) - own_loads / FULL_LOAD
+    return np.asarray(np.maximum(np.ceil(extra * _LENGTH_STEPS), 1))
 
 
-def length_shares(own: Floats, of_unit: Floats) -> Floats:
-    """The part of its limit that each row's deviations may take. A unit's parts sum to less than 1."""
-    return np.asarray(_JUST_UNDER * own / np.maximum(of_unit, 1))
+def length_shares(own_loads: Floats, unit_loads: Floats, own_extra: Floats, unit_extra: Floats) -> Floats:
+    """The part of its limit that each row's deviations may take. A unit's parts sum to less than 1.
+
+    One round asks about both weights and deviations, so one fraction must bound both for each row. It is the row's
+    load after trimming, and its part of whatever load the unit has to spare.
+    """
+    after_trimming = own_loads / np.maximum(unit_loads, FULL_LOAD)
+    spare = np.maximum(FULL_LOAD - unit_loads, 0) / FULL_LOAD
+    return np.asarray(_JUST_UNDER * (after_trimming + spare * own_extra / np.maximum(unit_extra, 1)))
 
 
 def rows_counted(unit_rows: Floats) -> Floats:

@@ -6,9 +6,11 @@ from fractions import Fraction
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pytest
 
+from benchmarks.weighted_width import count
 from dpci_cli.counting.count import settle
 from dpci_cli.counting.jobs import open_data, tally_job
 from dpci_cli.designs.by_parts import ByParts
@@ -159,3 +161,25 @@ def test_a_units_steps_never_pass_its_bounds_however_they_round():
                 steps = on_grid(unit_grid.fitted_weights(weights, total, bounds, BOUND), BOUND)
                 used = sum(map(Fraction, map(int, steps), map(int, on_grid(bounds, BOUND))))
                 assert 1 - rows * BOUND / bounds.min() / GRID * 2 <= used <= 1
+
+
+@pytest.mark.parametrize("versus", [None, "a"])
+def test_a_unit_cannot_put_its_weight_in_one_cell_and_its_deviations_in_another(versus):
+    """The last round goes mostly to the totals of the small cell, and to the standard error of the large one."""
+
+    def row(name, group, weight, y, deviation):
+        replicates = {f"r{at}": weight + deviation * (-1) ** at for at in range(1, 5)}
+        return {"id": name, "g": group, "w": weight, "y": y} | replicates
+
+    def asked(rows):
+        flags = {"weight_column": "w", "max_weight": 10, "unit": "id", "replicates": "r", "replicate_type": "brr"}
+        flags |= {"by": "g", "groups": "a,b", "versus": versus}
+        found, recorder = count(pd.DataFrame(rows), flags), Recorder((200, 0, 200, 1))
+        mechanism = Mechanism.of(layered(convert(flags)), Fraction(1))
+        mechanism.method.measure(found.sums, found.design, mechanism.options, recorder)
+        return recorder.rounds
+
+    base = [*(row(at, "a", 10.0, at % 2, 10 * (-1) ** at) for at in range(400)), row(900, "b", 10.0, 0, 10)]
+    for sign in (1, -1):
+        new = [row(-1, "b", 9.999, 1, 0), row(-1, "a", 0.001, 1, 10 * sign)]
+        assert max(moves(asked(base), asked(base + new))) <= 1
