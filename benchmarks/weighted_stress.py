@@ -129,8 +129,10 @@ def designs() -> Iterator[tuple[str, Stress]]:
         yield f"Groups in 2, 3 and 4 of 60 clusters{kind}", table
         for count in (2, 3, 4):
             yield f"The same, each alone{kind}", replace(table, rows=in_clusters([count], rows))
-    for rows, counts in itertools.product((40, 80, 160), ([2, 3, 4, 51], [2])):
-        yield "The same, with a correlation of 0.2", Stress(in_clusters(counts, rows), 0.2, bound=3)
+    for correlation, rows, counts in itertools.product((0.1, 0.2), (40, 160, 400), ([2, 3, 4, 51], [2])):
+        for jackknife in (False, True):
+            name = f"Such groups, of up to 400 rows a cluster, with a correlation of {correlation}"
+            yield name, Stress(in_clusters(counts, rows), correlation, bound=3, jackknife=jackknife)
 
 
 def lowest(stress: Stress, repetitions: int, generator: np.random.Generator) -> Iterator[dict[str, Any]]:

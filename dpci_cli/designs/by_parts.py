@@ -22,7 +22,7 @@ from dpci_cli.designs.weighted import TABLE_AGAIN, Variance, WeightedDesign
 from dpci_cli.inference.borrowing import borrowed, predict
 from dpci_cli.inference.correlation import Compared
 from dpci_cli.inference.degrees_of_freedom import Extent
-from dpci_cli.inference.split import Split, error_shares, on_own_totals
+from dpci_cli.inference.split import Split, error_shares, extent_shares, on_own_totals
 from dpci_cli.inference.weighted_totals import SamplingError, Totals, in_columns
 from dpci_cli.privacy.answers import Answers, Noisy
 from dpci_cli.privacy.column_query import ColumnQuery
@@ -35,7 +35,6 @@ from dpci_cli.statistics.base import Statistic
 
 _FIRST_LOOK = Fraction(1, 4)  # of rho, for the cells. It is not lost, and no good split gives them less
 _ON_ROWS = Fraction(1, 150)  # of the rest. Rows are many, and a rough count will do
-_ON_EXTENT = 0.08  # of what a column spends on its standard error
 
 
 class ByParts(Variance):
@@ -71,14 +70,13 @@ class ByParts(Variance):
             on_errors, on_table = contrasts.shares_of_round(design, on_errors, on_table)
 
         terms = {}
-        if not split.is_fixed:
-            terms[TABLE_AGAIN] = weight_table(sums.table, shape, contribution).term(on_table, shape.cell_columns)
         if self.asks_extent(design):
-            on_extent = on_errors * _ON_EXTENT
-            on_errors = on_errors - on_extent
             size = totals.table.value.sum(axis=1)
+            on_extent, on_errors, on_table = extent_shares(on_errors, on_table, size, design.declared, on_last_round)
             extent = self.extent_query(sums.parts, design, size, on_extent * float(on_last_round))
             terms["extent"] = extent.term(on_extent)
+        if not split.is_fixed:
+            terms[TABLE_AGAIN] = weight_table(sums.table, shape, contribution).term(on_table, shape.cell_columns)
         if design.contrasts.are_asked:
             terms |= contrasts.error_terms(sums.parts, design, statistic, totals, self.norm(design), on_errors)
         else:

@@ -51,7 +51,7 @@ class Model(NamedTuple):
 
     @property
     def prior(self) -> Floats:
-        return np.array(self.odds)[:, None, None] / sum(self.odds)
+        return np.asarray(np.array(self.odds)[:, None, None] / sum(self.odds))
 
 
 USUAL = Model((10, 10, 10, 10, 10, 10, 1), 0.05, 0.35, 20, 0.25, 0.9)
@@ -98,7 +98,7 @@ def _clusters_held(size: Floats, declared: Declared, extent: Extent | None, gath
     """A guess from the column's size, as far as its extent allows."""
     per_cluster = size / declared.clusters
     guess = declared.clusters * np.minimum(per_cluster / per_cluster[..., :1], 1) ** gathering
-    return np.asarray(guess if extent is None else np.clip(guess, extent.fewest, extent.most))
+    return np.asarray(guess if extent is None else extent.clusters_held(guess, declared))
 
 
 def borrowed(errors: Noisy, prediction: Prediction, is_ratio: bool, z: float) -> SamplingError:

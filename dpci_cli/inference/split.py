@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dpci_cli.arrays import Floats
+from dpci_cli.inference.degrees_of_freedom import clusters_if_confined
+from dpci_cli.inference.weighted_totals import Declared
 from dpci_cli.privacy.shape import TableShape
 
 # Totals of their own, for the overall figure and the margins.
@@ -21,6 +23,13 @@ _MOST_OWN_TOTALS = 256  # columns; the fit solves a system of this size
 _LEAST_ON_ERROR = 0.02  # of what a cell has left; the best share with much noise
 _OVERALL_WHEN_FAINT, _OVERALL_WHEN_CLEAR = 0.6, 0.13  # times what a cell would take; a clear error needs less
 _ON_MARGIN_ERRORS = 0.25  # the same, for all the margins together
+
+# Extents. A cell's size is in standard deviations of a noise that had all of the last round.
+_ON_EXTENT = 0.08  # of what a column spends on its standard error
+_MOST_ON_CONFINEMENT = 0.1  # of the round, for a cell that must learn whether it lies in very few clusters
+_ENOUGH_TO_TELL = 6  # the size that its share should bring the cell to
+_TOO_SMALL, _LARGE_ENOUGH = 2.5, 7.5  # sizes at which the noise outweighs even a confined cell's error, and does not
+_CROWDED = 5  # times the bound: with less in each of its clusters, being confined would do a cell little harm
 
 # Signals, for each cell that a column pools. `error_shares` defines them.
 _HALFWAY = 2.8  # at which a share is halfway from the least to the most
@@ -85,6 +94,25 @@ def error_shares(shape: TableShape, signal: Floats, most: float, split: Split) -
     if not split.is_fixed:
         on_errors[:, shape.cell_columns] *= wanted[:, shape.cell_columns]
     return on_errors, in_all - on_errors
+
+
+def extent_shares(
+    on_errors: Floats, on_table: Floats, size: Floats, declared: Declared, rho: Fraction
+) -> tuple[Floats, Floats, Floats]:
+    """The shares of the last round, whose budget is `rho`, for extents, standard errors and totals.
+
+    A cell that spends little on its standard error would never learn that it is confined to a few clusters, and its
+    interval would be far too narrow. So it takes something for its extent from its totals.
+    """
+    in_bounds = np.maximum(size / declared.bounds, 1)
+    in_noise = in_bounds * np.sqrt(2 * float(rho))
+    matters = np.interp(in_noise, [_TOO_SMALL, _LARGE_ENOUGH], [0, 1])
+    matters *= np.minimum(in_bounds / clusters_if_confined(declared) / _CROWDED, 1)
+    wanted = matters * np.minimum((_ENOUGH_TO_TELL / np.maximum(in_noise, 1)) ** 2, _MOST_ON_CONFINEMENT)
+
+    from_errors = _ON_EXTENT * on_errors
+    from_table = np.clip(wanted - from_errors, 0, on_table / 2)
+    return from_errors + from_table, on_errors - from_errors, on_table - from_table
 
 
 def _between(start: float, end: float, progress: Floats) -> Floats:

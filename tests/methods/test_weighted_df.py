@@ -9,7 +9,7 @@ import pytest
 from benchmarks.weighted_stress import Stress, in_clusters
 from dpci_cli.designs.clusters import Clusters
 from dpci_cli.designs.weighted import Blocks, WeightedDesign
-from dpci_cli.inference import degrees_of_freedom, weighted_limits
+from dpci_cli.inference import degrees_of_freedom, split, weighted_limits
 from dpci_cli.inference.intervals import z_value
 from dpci_cli.inference.weighted_totals import SamplingError, Totals
 from dpci_cli.methods import weighted
@@ -77,6 +77,14 @@ def test_a_lower_limit_near_zero_is_not_drawn_in_by_a_little_noise(jackknife, mo
 
     monkeypatch.setattr(weighted_limits, "_at_variance", by_difference)
     assert stress.coverage(Fraction(5), 1000)[0].min() < 0.92
+
+
+@pytest.mark.parametrize("jackknife", [False, True])
+def test_a_large_group_in_two_clusters_is_found_out_when_its_error_cannot_be_heard(jackknife, monkeypatch):
+    stress, rho = Stress(in_clusters([2, 58], 400), correlation=0.1, bound=3, jackknife=jackknife), Fraction("0.005")
+    assert stress.coverage(rho, 500)[0][1] >= 0.92
+    monkeypatch.setattr(split, "_MOST_ON_CONFINEMENT", 0)
+    assert stress.coverage(rho, 500)[0][1] < 0.9, "a share that follows the standard error's must fail"
 
 
 def test_a_total_of_few_clusters_is_widened_even_if_its_error_is_only_predicted():

@@ -171,9 +171,10 @@ def test_a_row_at_its_own_cells_bound_moves_each_round_as_far_as_stated(design, 
 
 
 def test_the_answers_of_the_enumeration_lead_to_different_splits():
-    """The first figure of the last round is a cell's total, at whatever scale its share gives it."""
-    person = row("a", 1, "u", "f", BOUND)
-    shares = [(rounds([person], "clusters", "plain", each)[-1][0][0] / GRID) ** 2 for each in ANSWERS]
+    """In the last round a cell's totals are at whatever scale their share gives them."""
+    found, options = counted_rows((), "clusters", "plain")
+    paths = [weighted.measure(found.sums, found.design, options, Recorder(each)) for each in ANSWERS]
+    shares = [(BOUND / GRID / path[TABLE_AGAIN].step.item()) ** 2 for path in paths]
     assert min(shares) < 0.2
     assert max(shares) > 0.6
 
