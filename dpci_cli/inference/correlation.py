@@ -55,7 +55,9 @@ def measured(errors: Noisy, asked: Combinations, compared: Compared, z: float) -
     groups = compared.sampling
     apart = independent(groups, asked)
     doubt = np.maximum(apart.allowed - apart.seen, 0) / z**2  # the variance of the root of `apart.seen`
-    predicted = _predictions(groups, asked)
+    # A group's best guess is low if it is more clustered than the rest. Where its answer was heard, that shows.
+    followed_groups = groups.seen + (groups.allowed - groups.seen) * np.minimum(_FOLLOWING * groups.heard, 1) ** 2
+    predicted = _predictions(followed_groups, asked)
     mean, variance = np.empty_like(errors.value), np.empty_like(errors.value)
     for at in range(errors.value.shape[1]):
         answer = Noisy(errors.value[:, at], errors.variance[:, at])
@@ -65,13 +67,21 @@ def measured(errors: Noisy, asked: Combinations, compared: Compared, z: float) -
     # By Tweedie's formula, this ratio is the rate at which the mean follows the answer.
     heard = np.minimum(variance / errors.variance, 1)
     followed = mean + np.minimum(_FOLLOWING * heard, 1) * (errors.value - mean)
-    # As in Satterthwaite's formula, doubt about one part of a variance counts by the square of that part's share.
-    sampling = seen**2 + variance
-    share = sampling / (sampling + asked.independent(compared.totals.noise))
-    allowed = np.maximum(seen, followed) ** 2 + z**2 * variance * share**2
+    cushion = z**2 * variance * _weight_of_doubt(seen**2 + variance, asked, compared)
+    allowed = np.maximum(seen, followed) ** 2 + cushion
 
     rescaled = _ratio(groups, compared.combinations, asked)
     return SamplingError(seen**2 * rescaled, seen**2 * rescaled, allowed * rescaled, np.maximum(heard, apart.heard))
+
+
+def _weight_of_doubt(sampling: Floats, asked: Combinations, compared: Compared) -> Floats:
+    """As in Satterthwaite's formula, doubt about one part of a variance counts by the square of that part's share.
+
+    The model that predicts a mean's error has no cushion to spare, so there it counts in full.
+    """
+    if compared.is_ratio and compared.totals.spread is not None:
+        return np.ones_like(sampling)
+    return (sampling / (sampling + asked.independent(compared.totals.noise))) ** 2
 
 
 def _heard(groups: SamplingError, combinations: Combinations) -> Floats:
@@ -84,9 +94,9 @@ def _ratio(groups: SamplingError, first: Combinations, second: Combinations) -> 
     return first.independent(variances) / second.independent(variances)
 
 
-def _predictions(groups: SamplingError, combinations: Combinations) -> Floats:
+def _predictions(variances: Floats, combinations: Combinations) -> Floats:
     """The standard error under each shift, on a new first axis."""
-    errors = np.abs(combinations.terms(np.sqrt(groups.seen)))
+    errors = np.abs(combinations.terms(np.sqrt(variances)))
     apart, added = combinations.sum(errors**2), combinations.sum(errors)
     least = np.maximum(2 * combinations.largest(errors) - added, 0) ** 2
     most = np.minimum(added**2, 2 * apart)  # only a trend can be above that, and then its answer must show it

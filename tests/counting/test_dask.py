@@ -41,7 +41,8 @@ def survey():
 
 @pytest.mark.parametrize("design", [(), ("--stratum", "stratum", "--population-column", "population")])
 def test_a_cluster_counts_what_one_machine_counts(dpci, client, survey, design):
-    call = "inspect", *survey, *QUESTION, *design
+    contrasts = "--versus", "male", "--standardise", "income > 200", "--standard", "false=1,true=2"
+    call = "inspect", *survey, *QUESTION, *design, *contrasts
     assert dpci(*call, "--scheduler", client.scheduler.address).json == dpci(*call).json
 
 
