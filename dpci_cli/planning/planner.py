@@ -237,9 +237,13 @@ def _command(name: str, inputs: Inputs, flags: Mapping[str, Any]) -> str:
             if isinstance(item, bool):
                 words.append(flag_of(key if item else f"no_{key}"))
             elif key in ("max_weight", "standard") and isinstance(item, Mapping):
-                words += [flag_of(key), ",".join(f"{name}={number}" for name, number in item.items())]
+                words += [flag_of(key), ",".join(f"{name}={_typed(number)}" for name, number in item.items())]
             elif isinstance(item, list | tuple):
-                words += [flag_of(key), ",".join(f'"{each}"' if "," in str(each) else str(each) for each in item)]
+                words += [flag_of(key), ",".join(f'"{each}"' if "," in str(each) else _typed(each) for each in item)]
             else:
-                words += [flag_of(key), "TABLE" if hasattr(item, "columns") else str(item)]
+                words += [flag_of(key), "TABLE" if hasattr(item, "columns") else _typed(item)]
     return shlex.join(words)
+
+
+def _typed(value: object) -> str:
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -18,6 +18,7 @@ from dpci_cli.reading.inputs import Inputs
 from dpci_cli.settings import Settings
 from dpci_cli.survey.question import Question
 from dpci_cli.survey.table import StrataTable
+from dpci_cli.survey.table_sources import path_of
 
 _PROPORTION_COLUMNS = ("proportion", "p")
 _POSITIVE_COLUMN = "population_positive"
@@ -60,7 +61,7 @@ def on_table(table: StrataTable, proportion: Floats | float) -> Scenario:
 
 
 def source_paths(settings: Settings, design: str | None) -> list[Path]:
-    return [Path(path) for path in (settings.strata, design) if path]
+    return [Path(path) for path in (path_of(settings.strata), design) if path]
 
 
 def stated_proportions(table: StrataTable) -> Floats | None:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import dpci_cli
 from dpci_cli.planning.stratified_amounts import without_replacement
 from tests.helpers import write
 
@@ -61,6 +62,14 @@ def test_drawing_every_cluster_gives_the_widths_that_inspect_expects(dpci, asked
     found = simulated(dpci, *design, *asked, reps=200)
     assert list(found.truth) == pytest.approx([part["estimate"] for part in parts])
     assert list(found.mean_width) == pytest.approx([part["expected_width"] for part in parts], rel=0.1)
+
+
+def test_an_amount_is_simulated_with_the_sizes_of_a_strata_table(people):
+    strata = pd.DataFrame({"g": ["a", "b"], "population": [4500, 1500], "sample": [50, 1500]})
+    asked = {"outcome": "income", "bounds": (0, 400), "statistic": "mean", "by": "g", "rho": 1, "repetitions": 50}
+    _, sampled, census = dpci_cli.simulate(people, strata=strata, **asked, seed=1)["results"][:3]
+    assert sampled["mean_width"] == pytest.approx(2 * 1.96 * people.income.std() / 50**0.5, rel=0.1)
+    assert census["mean_width"] == pytest.approx(0, abs=1e-9)
 
 
 def test_units_are_drawn_whole(dpci):
