@@ -23,7 +23,7 @@ from dpci_cli.privacy.answers import Noisy
 from dpci_cli.privacy.design import StratifiedDesign
 
 # Where exactly half lie up to an amount, that amount is the median, whatever a faint noise says.
-_TIE_IN_NOISES, _MOST_TIE = 4, 1e-3  # standard deviations, and rows at the bound
+_TIE_IN_NOISES, _MOST_TIE = 3, 4e-4  # standard deviations, and rows at the bound
 
 
 class Cut(NamedTuple):
