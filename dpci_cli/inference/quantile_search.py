@@ -14,11 +14,11 @@ import numpy as np
 
 from dpci_cli.arrays import Floats, Ints
 from dpci_cli.inference.bins import BINS, Bins
+from dpci_cli.inference.split import separate_shares
 from dpci_cli.privacy.answers import Noisy
 from dpci_cli.privacy.shape import TableShape
 
 ROUNDS = (Fraction(5, 100), Fraction(15, 100), Fraction(80, 100))  # of what the histograms get of rho
-_CELLS_FIRST = 2.5  # times the share of a round that so many rows of a margin would get
 
 _COARSE_DEPTH = 4  # 16 ranges, in every round but the last
 _LEAST_DEPTH, _MOST_DEPTH = 3, BINS.bit_length() - 1
@@ -67,14 +67,8 @@ class Search:
 
     @property
     def shares(self) -> Floats:
-        """Each column's share of a round. It has edges of its own, so a margin cannot be had from its cells.
-
-        The more rows a level has, the smaller they are beside the noise, and the more it gets.
-        """
-        rows = np.array([level.max() + 1 for level in self.shape.levels])
-        needs = np.sqrt(rows)
-        needs[1:2] *= _CELLS_FIRST
-        return np.repeat(needs / needs.sum(), rows)
+        """Each column's share of a round."""
+        return separate_shares(self.shape)
 
     def next_edges(self, answers: Sequence[Noisy], repetitions: int) -> Edges:
         """For the round that follows these answers."""

@@ -18,6 +18,7 @@ _ON_OVERALL_TOTALS = 0.15  # of rho, in a table of very many cells
 _ON_MARGIN_TOTALS = 0.1  # the same, for all the margins together
 _FEW_CELLS = 4  # the sum of so few noisy cells is about as good as a small question of its own
 _MOST_OWN_TOTALS = 256  # columns; the fit solves a system of this size
+_CELLS_FIRST = 2.5  # where every column is asked separately: times what a margin of so many rows would get
 
 # Standard errors.
 _LEAST_ON_ERROR = 0.02  # of what a cell has left; the best share with much noise
@@ -75,6 +76,17 @@ def table_shares(shape: TableShape, own_totals: Floats, split: Split) -> Floats:
     on_pooled = on_own_totals(shape, own_totals)
     in_all = max(float(split.on_table / split.rho), 1.5 * on_pooled)
     return _with_cells(shape, own_totals / in_all)
+
+
+def separate_shares(shape: TableShape) -> Floats:
+    """Each column's share of a question whose answer for a margin cannot be had from its cells.
+
+    The more rows a level has, the smaller they are beside the noise, and the more it gets.
+    """
+    rows = np.array([level.max() + 1 for level in shape.levels])
+    needs = np.sqrt(rows)
+    needs[1:2] *= _CELLS_FIRST
+    return np.repeat(needs / needs.sum(), rows)
 
 
 def error_shares(shape: TableShape, signal: Floats, most: float, split: Split) -> tuple[Floats, Floats]:

@@ -141,6 +141,15 @@ def test_a_quantile_beyond_a_bound_is_a_slip_but_one_truly_at_it_is_not():
     assert (mostly_zero.estimate, mostly_zero.flags) == (0, ())
 
 
+def test_the_overall_quantile_has_a_standard_error_of_its_own():
+    """One group holds the light rows and the low amounts, so the groups' own cuts tell nothing of the overall one."""
+    rank = np.arange(4000)
+    rows = pd.DataFrame({"x": rank, "g": np.where(rank < 3600, "f", "m"), "w": np.where(rank < 3600, 2.0, 50.0)})
+    flags = WEIGHTS | QUESTION | {"statistic": "p10", "bounds": (0, 4000)}
+    plain, release = dpci_cli.inspect(rows, **flags), dpci_cli.interval(rows, **flags, rho=1e9, ledger="l.json")
+    assert release.upper - release.lower == pytest.approx(plain.upper - plain.lower, rel=0.1)
+
+
 def test_several_quantiles_in_every_format(dpci, sample):
     def shown(*flags):
         return dpci("interval", *QUARTILES, "--release-id", "q", *flags)
