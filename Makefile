@@ -35,10 +35,13 @@ keywords: $(VENV)/.dev
 reproduce: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.reproduce
 
+# With TABLES="tables.json FOLDER", it also measures the widths of those real tables.
 coverage: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.sweep
 	$(BIN)/python -m benchmarks.tables
 	$(BIN)/python -m benchmarks.weighted_coverage
+	$(BIN)/python -m benchmarks.weighted_stress
+	$(if $(TABLES),$(BIN)/python -m benchmarks.weighted_tables $(TABLES))
 	$(BIN)/python -m benchmarks.amount_coverage
 	$(BIN)/python -m benchmarks.contrast_coverage
 	$(BIN)/python -m benchmarks.forecast_accuracy
@@ -51,6 +54,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.ledger
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.weighted
+	$(BIN)/python -m benchmarks.many_cells
 	$(BIN)/python -m benchmarks.amounts
 	$(BIN)/python -m benchmarks.batches
 	$(BIN)/python -m benchmarks.exact
