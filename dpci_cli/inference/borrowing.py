@@ -57,7 +57,7 @@ class Model(NamedTuple):
 USUAL = Model((10, 10, 10, 10, 10, 10, 1), 0.05, 0.35, 20, 0.25, 0.9)
 # An amount such as a test score may cluster far more than any yes or no does. A mean needs less of a cushion, since
 # the spread that predicts it errs upward already. benchmarks/amount_coverage.py checks these.
-OF_MEANS = Model((30, 15, 10, 10, 10, 10, 12), 0.2, 0.2, 5, 0.16, 0.72)
+OF_MEANS = Model((60, 15, 10, 12, 16, 20, 18), 0.2, 0.2, 5, 0.2, 0.72)
 
 
 class Prediction(NamedTuple):
