@@ -62,7 +62,7 @@ def init(
         f"{wrote}.",
         *started.design.reminders,
         spends,
-        "Next:",
+        "Next:" if started.design.releasable or started.table_kept else "Settle the numbers of clusters first. Then:",
         Unwrapped(f"1. To set a cap: dpci budget init {name} --rho CAP"),
         Unwrapped(f"2. To release: dpci interval {name}{outcome} --rho RHO"),
         "You may look first, which spends nothing.",

@@ -29,7 +29,7 @@ def deliver(call: "Call") -> None:
 
     on_stdin = any(str(each) in ("-", "/dev/stdin") for each in call.inputs.paths)
     with progress_bar("Counting") as progress:
-        operator = Operator(tell, progress, warn, lambda text: confirm(text, on_stdin))
+        operator = Operator(tell, progress, warn, lambda text: confirm(text, on_stdin), _is_terminal(sys.stderr))
         delivery.deliver(call, operator, to_stdout=True)
 
 

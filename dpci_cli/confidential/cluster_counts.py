@@ -6,11 +6,12 @@ import numpy as np
 
 from dpci_cli.arrays import Ints
 from dpci_cli.counting.found_clusters import LEAST_ROUNDING, FoundClusters
-from dpci_cli.counting.weight_checks import LEAST_SHARE_FOUND
-from dpci_cli.survey.weighting import COUNTED_MARK
+from dpci_cli.counting.weight_checks import LEAST_SHARE_FOUND, LEAST_SHARE_OF_ROUNDED
+from dpci_cli.survey.weighting import TO_SETTLE_COUNTS
 
 _STEPS = np.array([LEAST_ROUNDING * digit * 10**power for power in range(7) for digit in (1, 2, 5)])
 _STEPS_IN_A_COUNT = 10  # at the least, for a count of 100 or more
+_MANY_CLUSTERS = 100  # with so many, a few more degrees of freedom change nothing
 
 
 class Declared(NamedTuple):
@@ -22,8 +23,8 @@ class Declared(NamedTuple):
 def counts_to_declare(found: Ints, clusters: FoundClusters, stratified: bool) -> Declared:
     """`found` is each stratum's number of clusters in the data.
 
-    Households come and go with their people, so their numbers are rounded up. Other numbers, and those too small to
-    round without harm to the variance, are kept only if no one row could change them.
+    Households come and go with their people, so their numbers are rounded up. Other numbers are kept if no one row
+    could change them. Failing that they are rounded too, unless they are so small that it would harm the variance.
     """
     rounded = rounded_up(found)
     if clusters.are_households and found.sum() >= LEAST_SHARE_FOUND * rounded.sum():
@@ -39,11 +40,15 @@ def counts_to_declare(found: Ints, clusters: FoundClusters, stratified: bool) ->
             "person changes them. Check them against the survey's documentation."
         )
         return Declared(found, True, reminder)
-    fix = f"put them in the table, and remove its column {COUNTED_MARK}" if stratified else "add `clusters = N`"
-    reminder = (
-        "Some cluster has one row, so a count of the clusters would tell whether that person took part. A release "
-        f"needs the numbers that were selected or published: {fix}."
-    )
+    cause = "Some cluster holds one respondent, so an exact count of the clusters would tell whether they took part."
+    if found.sum() >= max(_MANY_CLUSTERS, LEAST_SHARE_OF_ROUNDED * rounded.sum()):
+        reminder = (
+            f"{cause} So init writes only rounded-up numbers, which raises standard errors a little. Releases treat "
+            "them as public knowledge, so use published figures if there are any."
+        )
+        return Declared(rounded, True, reminder)
+    fix = TO_SETTLE_COUNTS if stratified else "Add the number that was selected or published: `clusters = N`."
+    reminder = f"{cause} {fix}"
     return Declared(found, False, reminder)
 
 

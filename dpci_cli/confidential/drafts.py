@@ -36,6 +36,7 @@ class Drafted:
     summary: str
     reminders: list[str]
     facts: PlanFacts
+    releasable: bool = True  # if not, the user must first settle the numbers of clusters
 
 
 def stratified_draft(settings: Settings, data: Dataset, public_sizes: bool, progress: Progress | None) -> Drafted:
@@ -117,6 +118,7 @@ def weighted_draft(settings: Settings, data: Dataset, public_sizes: bool, progre
         summary += f", with a bound for each value of {settings.max_weight_by}"
     if weighting.replicates:
         summary += f"; {len(weighting.replicates)} replicates"
+    releasable = True
     if settings.cluster:
         clusters = FoundClusters.of(tally)
         sampled = np.flatnonzero(clusters.counts[codes])  # a stratum may hold only rows of weight zero
@@ -124,6 +126,7 @@ def weighted_draft(settings: Settings, data: Dataset, public_sizes: bool, progre
         weighting.degrees_of_freedom(Clusters(found))
         summary += f"; {found.sum():,} clusters" + (f" in {len(found):,} strata" if settings.stratum else "")
         declared = counts_to_declare(found, clusters, stratified=bool(settings.stratum))
+        releasable = declared.releasable or bool(settings.clusters)
         if settings.stratum:
             columns: dict[str, list[Any]] = {CLUSTERS: declared.counts.tolist()}
             if not declared.releasable:
@@ -145,7 +148,7 @@ def weighted_draft(settings: Settings, data: Dataset, public_sizes: bool, progre
     names = [name for name in design if getattr(settings, name) != getattr(Settings, name)]
     values = {"method": "weighted"} | {name: getattr(settings, name) for name in names}
     comment = "The design. Releases treat all of it as public knowledge."
-    return Drafted(values, comment, lines, summary, reminders, _facts_of_weights(tally))
+    return Drafted(values, comment, lines, summary, reminders, _facts_of_weights(tally), releasable)
 
 
 def _facts_of_weights(tally: Tally) -> PlanFacts:

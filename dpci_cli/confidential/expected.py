@@ -18,6 +18,7 @@ from dpci_cli.planning.advice import Change, advise, risk_in_words, too_wide
 from dpci_cli.planning.asked import check_question
 from dpci_cli.planning.sample_bounds import largest_in_group
 from dpci_cli.planning.trials import Trials, repeated
+from dpci_cli.reading.values import fold
 from dpci_cli.release.mechanism import Mechanism
 from dpci_cli.statistics.quantiles import Quantiles
 from dpci_cli.survey.question import Question
@@ -112,7 +113,8 @@ def _lower_bounds(question: Question, trials: Trials, weighted: TalliedWeights, 
 
     of_cells = _round_bounds_of_cells(weighted)
     for place, dimension in enumerate(question.ways):
-        if design.shape.cells > 1 and (dimension.groups or dimension.whole):
+        is_in_use = fold(dimension.label) == fold(question.settings.max_weight_by or "")
+        if design.shape.cells > 1 and (dimension.groups or dimension.whole) and not is_in_use:
             words = f"A bound for each group (--max-weight-by {dimension.label})"
             yield under(words, largest_in_group(of_cells, trials.domains, place))
     if figures["trimming"] and (lowest := figures["trimming"][-1])["max_weight"] < in_use.max():

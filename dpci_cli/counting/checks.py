@@ -1,5 +1,6 @@
 """Does the data fit the declared design? The answers are for the operator, and quote no respondent."""
 
+import re
 import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -203,6 +204,7 @@ def group_slips(question: Question, job: TallyJob, domains: Domains, cells: Ints
     yield from _nobody_in("stratum", "group", domains.empty, check)
     for at, dimension in enumerate(question.row_by):
         yield from _nobody_in("row", "group", _without_rows(dimension.names, at, job, rows), check)
+        yield from _lone_band(dimension.names)
     left_out = [("strata", f"'{name}'") for name in domains.unlisted]
     if question.row_by and rows[UNLISTED] and not job.complete_groups:
         left_out.append(("rows", _names(*(dimension for dimension in job.by if isinstance(dimension, Listed)))))
@@ -219,6 +221,12 @@ def group_slips(question: Question, job: TallyJob, domains: Domains, cells: Ints
             f"Some rows of {_names(job.outcome)} hold a value that --categories does not list, and are left out. "
             f"List it, or declare it missing with --na-value. {SHOWS}"
         )
+
+
+def _lone_band(groups: Sequence[str]) -> Iterator[str]:
+    """In R, 1:16 is sixteen values."""
+    if len(groups) == 1 and re.fullmatch(r"1-\d\d?", groups[0]):
+        yield f"'{groups[0]}' is one band, which pools its values. For a row each, list them: --groups 1,2,3,..."
 
 
 def standard_problems(question: Question, job: TallyJob, cells: Ints) -> Iterator[str]:

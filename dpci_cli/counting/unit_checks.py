@@ -52,7 +52,10 @@ def units_above_bound(units: FoundUnits, weighting: Weighting) -> Iterator[str]:
     assert weighting.bounds is not None
     unit, bound = in_words(weighting.unit), f"--max-weight {weighting.bound:.12g}"
     if weighting.bounds.differ:
-        fault = f"The weights of some {unit}, each as a fraction of its own bound, add up to more than 1"
+        fault = (
+            f"Some {unit} weighs more than the bound of its group. If it spans groups, its weights, each as a "
+            "fraction of its own bound, add up to more than 1"
+        )
     elif weighting.column is None:
         fault = f"Some {unit} has more rows than {bound}, which bounds them in a file with no weights"
     else:

@@ -17,6 +17,7 @@ from dpci_cli.designs.weighted import WeightedDesign
 from dpci_cli.settings import CONFIG_NAME
 
 LEAST_SHARE_FOUND = 0.8  # of the declared clusters
+LEAST_SHARE_OF_ROUNDED = 2 / 3  # the same, if their numbers were rounded up
 _LEAST_MEAN_WEIGHT = 1.5  # below it, the sample would be most of the population
 _EVERYONE_ALIVE = 1e10
 _ROWS_THAT_SHOW = 10  # fewer are hidden by the noise at any usual rho
@@ -138,10 +139,15 @@ def _copied_count(weighted: TalliedWeights) -> str:
     )
 
 
+def _least_found(declared: Ints) -> float:
+    are_round = not (declared % LEAST_ROUNDING).any()
+    return float((LEAST_SHARE_OF_ROUNDED if are_round else LEAST_SHARE_FOUND) * declared.sum())
+
+
 def weight_slips(weighted: TalliedWeights) -> Iterator[str]:
     """Signs of a design that was declared wrongly, which would make the interval wrong or give a count away."""
     declared = weighted.weighting.cluster_sizes
-    if declared is not None and weighted.found.sum() < LEAST_SHARE_FOUND * declared.sum():
+    if declared is not None and weighted.found.sum() < _least_found(declared):
         yield (
             "Many declared clusters have no rows. Declare the clusters in the sample, and not those in the population; "
             "if their numbers repeat across strata, name the strata with --stratum."

@@ -14,7 +14,7 @@ Flags = Mapping[str, Bools]  # where each is raised
 FLAGS = {
     "lost": "the group's size cannot be told from zero, so it has no estimate",
     "wide": "the 95% interval is 0.30 or wider",
-    "relatively-wide": "the 95% interval is wider than 130% of the estimate and, for a share, than 0.05",
+    "relatively-wide": "the 95% interval is wider than 130% of the estimate",
     "small-sample": "the effective sample size is under 30",
     "wide-for-bounds": "the 95% interval spans 30% or more of the distance between the bounds",
     "at-bound": "the estimate is at a bound, so the true percentile may lie anywhere beyond it",

@@ -1,5 +1,6 @@
 """A call's releases reach their destination. It is checked before anything is spent, and written after the ledger."""
 
+import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -34,6 +35,11 @@ def deliver(call: Call, operator: Operator, to_stdout: bool) -> Preview | list[R
             f"The release is in the ledger, but writing it out failed: {error.strerror}. "
             f"Run again with --release-id {call.batch_id or releases[0].release_id} to get it at no cost."
         ) from None
+    if destination.output and operator.is_watching:
+        operator.tell(
+            f"Wrote {destination.output}. For the same figures in another format, at no cost, run this again with "
+            f"--release-id {shlex.quote(call.batch_id or releases[0].release_id)}"
+        )
     return releases
 
 

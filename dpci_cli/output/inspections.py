@@ -68,11 +68,6 @@ def _blocks(found: dict[str, Any], table: EstimateTable) -> list[str | Grid]:
             blocks.append(f"The estimates are standardised for {found['standardise']}.")
         if found["bounds"]:
             blocks.append(f"The amounts are clamped to {range_in_words(found['bounds'])}.")
-    strata = table.only(STRATUM).rows
-    if strata:
-        blocks.append(_strata_grid(strata[:MOST_STRATA], places))
-    if len(strata) > MOST_STRATA:
-        blocks.append(f"These are the first {MOST_STRATA} of {len(strata):,} strata; --format csv lists all.")
     if found["rho"] is not None:
         blocks += _expected(found, table, places)
     if found["clamping"]:
@@ -82,6 +77,11 @@ def _blocks(found: dict[str, Any], table: EstimateTable) -> list[str | Grid]:
         blocks += _biases(found["trimming"], places)
     if found["bounds_by"]:
         blocks += _bounds_by(found["bounds_by"])
+    strata = table.only(STRATUM).rows
+    if strata:
+        blocks.append(_strata_grid(strata[:MOST_STRATA], places))
+    if len(strata) > MOST_STRATA:
+        blocks.append(f"These are the first {MOST_STRATA} of {len(strata):,} strata; --format csv lists all.")
     for name, listing in found["values"].items():
         blocks.append(f"Values in '{name}': " + "; ".join(f"{value} ({count:,} rows)" for value, count in listing))
     verdict = f"{len(found['problems'])} problem(s)" if found["problems"] else "no problems"
@@ -171,6 +171,8 @@ def _trimming(rows: list[dict[str, Any]], places: int, of_units: bool) -> list[s
         headers += ["bias", *(f"rho {rho}" for rho in rows[0]["width"])]
         for line, row in zip(cells, rows, strict=True):
             line += [_signed(row["bias"], places), *(fixed(width, places) for width in row["width"].values())]
+    elif "categories" not in rows[0]:
+        text += " To see a percentile's bias, inspect it with that bound and --trim-weights, and then without them."
     return [text, Grid(headers, cells, frozenset())]
 
 

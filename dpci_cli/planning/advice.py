@@ -15,6 +15,7 @@ from dpci_cli.privacy.budget import ADD_REMOVE, weakness
 from dpci_cli.statistics.amount import Additive
 
 _MUCH_WIDER = 2  # times the width without noise; such a row is worth a remark, even if nothing flags it
+_GROUPS_TO_HALVE = 4
 _LEAST_GAIN = 0.05  # of the width; a change that gains less is not offered
 _ANSWER_OVER_PRESENCE = 4  # changing an answer is a removal and an addition, which costs at most 4 rho
 
@@ -72,7 +73,7 @@ def advise(trials: Trials, rho: Fraction, rows: Bools, of_bounds: Sequence[Chang
     if _is_mostly_sampling(width, plain):
         # Its weights are half as large, and so is the noise.
         remedies.append(remedy("A sample twice as large, roughly", doubled.width / math.sqrt(2), None))
-    if len(trials.domains.groups or ()) > 2 and trials.mechanism.options.statistic.is_ratio:
+    if len(trials.domains.groups or ()) >= _GROUPS_TO_HALVE and trials.mechanism.options.statistic.is_ratio:
         # In a group of twice the size, the sampling variance halves and that of the noise falls to a quarter.
         remedies.append(remedy("Half as many groups, roughly", doubled.width / math.sqrt(2), None))
 

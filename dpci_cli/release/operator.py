@@ -14,3 +14,4 @@ class Operator:
     progress: Progress | None = None
     warn: Callable[[str], None] | None = None  # for likely slips, where they can be made to stand out
     confirm: Callable[[str], bool] | None = None  # None if nobody is there to answer
+    is_watching: bool = False  # a person at a terminal, who is told more than a script is

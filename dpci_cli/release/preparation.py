@@ -58,6 +58,8 @@ def prepare(call: Call, fresh: Sequence[Request], ledger: Ledger, operator: Oper
         found += [f"{request.name}: {slip}" if request.name else slip for slip in own]
     if call.settings.strict:
         slips.refuse(found)
+    if ready.content and operator.is_watching:  # a script may well mean to repeat a release
+        found += slips.in_repeats(fresh, ledger, ready.content)
     for slip in dict.fromkeys(found):
         (operator.warn or operator.tell)(slip)
     if found and fresh and operator.confirm:

@@ -12,6 +12,7 @@ from dpci_cli.defaults import resolve
 from dpci_cli.errors import InputError
 from dpci_cli.ledger.accounts import Charge, Ledger, as_recorded_in, same_columns
 from dpci_cli.ledger.choice import Choice, new_ledger
+from dpci_cli.ledger.file import Entry
 from dpci_cli.ledger.input_names import InputNames
 from dpci_cli.methods.base import Feature
 from dpci_cli.reading.inputs import Inputs
@@ -121,6 +122,10 @@ class Request:
                 f"(it differs in: {', '.join(changed)}). Ask the same again, or choose a new --release-id."
             )
         return Release.from_dict(entry["result"], f"The stored release '{self.release_id}'")
+
+    def repeats(self, entry: Entry) -> bool:
+        """Whether a stored release asked the same question, of whatever data."""
+        return not _differences(entry["question"], as_recorded_in(entry, self.description))
 
     def replay_slips(self, stored: Release) -> Iterator[str]:
         """Why the stored release may not be the one that is meant."""

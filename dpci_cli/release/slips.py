@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import shlex
 import stat
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -75,6 +76,16 @@ def in_replays(call: Call, ledger: Ledger) -> Iterator[str]:
             )
             break
     yield from (slip for request, stored in held for slip in request.replay_slips(stored))
+
+
+def in_repeats(fresh: Sequence[Request], ledger: Ledger, content: Content) -> Iterator[str]:
+    """A user who only wants a table in another format is apt to run its command again."""
+    if len(fresh) == 1 and not fresh[0].name:
+        for entry in list(filter(fresh[0].repeats, content.releases_in(ledger)))[-1:]:
+            yield (
+                f"This table was released from the same data on {entry['time']}. To show that one again, in any "
+                f"format and at no cost, add --release-id {shlex.quote(entry['release_id'])}"
+            )
 
 
 def in_wave_number(ledger: Ledger, wave: int | None) -> Iterator[str]:

@@ -24,6 +24,11 @@ from dpci_cli.survey.table import StrataTable
 
 # The column with which `init` marks a table whose numbers of clusters are exact counts that may tell of a person.
 COUNTED_MARK = "counted_clusters"
+TO_SETTLE_COUNTS = (
+    "If the numbers in the strata table are public already, as in a sampling plan or a public-use file, just remove "
+    f"the column {COUNTED_MARK}. If not, first raise each to a round number, such as a multiple of 5, which widens "
+    "the intervals."
+)
 _FEW_CLUSTERS = 5_000  # so many labels are quicker to read as a dictionary
 _NEEDS = {"clusters": "cluster", "replicates": "replicate_type"} | dict.fromkeys(
     ("replicate_type", "fay", "replicate_scale"), "replicates"
@@ -191,8 +196,7 @@ def check_public(settings: Settings, table: StrataTable | None) -> None:
     if settings.cluster and table and table.find(COUNTED_MARK):
         raise InputError(
             f"The numbers of clusters in {table.name} were counted in the data, where one person can change them, so "
-            "a release would tell whether that person took part. Replace them with the numbers that were selected "
-            f"or published, and then remove the column {COUNTED_MARK}."
+            f"a release would tell whether that person took part. {TO_SETTLE_COUNTS}"
         )
 
 

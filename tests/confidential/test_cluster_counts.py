@@ -48,6 +48,10 @@ def test_a_few_clusters_are_exact_unless_one_person_could_change_them(dpci, stra
     assert dpci("interval", "other/d.csv", "--rho", "0.1", *public).json["df"] == df + 1
 
 
+def test_many_large_clusters_are_rounded_up_if_one_person_could_change_their_number(dpci):
+    assert [started(dpci, survey(alone, 62, 20, alone), STRATIFIED).json["df"] for alone in (1, 2)] == [138, 138]
+
+
 def test_rounding_is_coarse_but_adds_little():
     counts = np.arange(1, 30_000)
     rounded = rounded_up(counts)

@@ -120,6 +120,19 @@ def test_nobody_is_asked_without_a_slip_or_in_a_dry_run(dpci, typed):
     assert [dpci(*CALL, *flags).status for flags in ([], [*TYPO, "--dry-run"])] == [0, 0]
 
 
+def test_a_terminal_is_asked_before_the_same_table_is_paid_for_twice(dpci, typed):
+    assert dpci(*CALL, "--release-id", "first").status == 0
+    assert "same data" not in dpci(*CALL, "--strict", "--dry-run").err, "a script is left alone"
+    typed("n\n")
+    assert dpci(*CALL, "--output", "o.csv", "--suppress").refused("add --release-id first")
+    assert "Wrote o.csv" in dpci(*CALL, "--output", "o.csv", "--confidence", "0.9").err
+
+
+def test_a_range_of_codes_is_pointed_out_as_one_band(dpci):
+    assert "is one band" in dpci(*CALL, "--by", "y", "--groups", "1-2", "--dry-run").err
+    assert "is one band" not in dpci(*CALL, "--by", "y", "--groups", "0-17", "--dry-run").err
+
+
 def test_piped_data_leaves_the_question_to_the_terminal():
     keyboard, terminal = pty.openpty()
     os.write(keyboard, b"n\n")
