@@ -229,7 +229,9 @@ class WeightedDesign(Design):
             sizes = self.variance.cluster_sizes
             in_all = min(self.df + 1, limits.ROWS) if sizes is None else sizes.sum()
             each_column = np.ones(self.shape.columns)
-            return Declared(self.bounds, self.df, in_all * each_column, self.df * each_column)
+            return Declared(
+                self.bounds, self.df, in_all * each_column, self.df * each_column, self.variance.parts_are_units
+            )
         clusters, strata = (self._over_blocks(counts) for counts in self.blocks)
         free = clusters - strata if clusters[0] > strata[0] else clusters
         return Declared(self.bounds, self.df, clusters, self.df * free / free[0])

@@ -58,6 +58,8 @@ USUAL = Model((10, 10, 10, 10, 10, 10, 1), 0.05, 0.35, 20, 0.25, 0.9)
 # An amount such as a test score may cluster far more than any yes or no does. A mean needs less of a cushion, since
 # the spread that predicts it errs upward already. benchmarks/amount_coverage.py checks these.
 OF_MEANS = Model((60, 15, 10, 12, 16, 20, 18), 0.2, 0.2, 5, 0.2, 0.72)
+# A household's members often share their answer, so its variance is several times that of its rows taken singly.
+OF_UNITS = USUAL._replace(odds=(4, 4, 6, 10, 12, 12, 6), usual_roh=0.1)
 
 
 class Prediction(NamedTuple):
@@ -84,6 +86,8 @@ def predict(totals: Totals, rows: Noisy, declared: Declared, is_ratio: bool, ext
     held = _clusters_held(size, declared, extent, _GATHERING if is_ratio else _GATHERING_OF_TOTALS)
     between_clusters = size**2 * (spread + _SIZES_VARY * squared_mean) / held
     model = OF_MEANS if is_ratio and totals.spread is not None else USUAL
+    if declared.clusters_are_units:
+        model = OF_UNITS
     return Prediction(unclustered, between_clusters + model.uneven_rows * unclustered, model)
 
 

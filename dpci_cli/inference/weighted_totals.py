@@ -51,6 +51,7 @@ class Declared(NamedTuple):
     design_df: float
     clusters: Floats  # how many each column can lie in
     df: Floats  # each column's degrees of freedom, at most
+    clusters_are_units: bool = False
 
     @property
     def is_one_cluster(self) -> Bools:

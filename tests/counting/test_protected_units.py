@@ -7,7 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.units import release
+from benchmarks.weighted_width import count
 from dpci_cli import limits
+from dpci_cli.planning.seeded_noise import SeededNoise
 from tests.helpers import write
 
 WEIGHTED = "--weight-column", "w", "--unit", "hh"
@@ -156,3 +159,14 @@ def test_columns_that_only_resemble_a_repeated_id_draw_no_hint(dpci, frame):
     alike = {"id": rows, "person": rows % 4, "household": "couple", "hh_income": frame["hh"] * 100, "pid": None}
     frame.drop(columns="hh").assign(**alike).to_csv("d.csv", index=False)
     assert "--unit" not in dpci("inspect", "d.csv", "--weight-column", "w", "--method", "weighted").out
+
+
+def test_a_mean_that_members_share_keeps_its_width_when_noise_hides_its_standard_error():
+    generator = np.random.default_rng(0)
+    flags = {"unit": "hh", "max_weight": 20, "outcome": "x", "statistic": "mean", "bounds": (0, 1)}
+    rows = pd.DataFrame({"hh": np.arange(2400) // 8, "x": np.repeat(generator.random(300), 8)})
+    counted, true_error = count(rows, flags), np.sqrt(1 / 12 / 300)
+    results = [release(counted, flags, "0.1", SeededNoise(generator)) for _ in range(100)]
+    noise = np.std([each.estimate for each in results])
+    margins = np.array([(each.upper - each.lower) / 2 for each in results])
+    assert np.quantile(margins, 0.25) > 0.9 * 1.96 * np.hypot(true_error, noise)
