@@ -232,8 +232,7 @@ class Tally:
             self.amounts.look_for_heaps(amounts, cell, job.slots, job.groups)
         if self.weights:
             bounds = self.weights.bounded.of_rows(batch, self.evaluator, stratum, slot)
-            of_amounts = [amounts] if amounts else []
-            self._set_aside(self.weights.add(batch, cell, self.evaluator, bounds, *of_amounts))
+            self._set_aside(self.weights.add(batch, cell, self.evaluator, bounds, amounts))
         elif self.amounts and amounts:
             self.amounts.add_unweighted(self.amounts.clamp(amounts, cell, np.broadcast_to(1.0, rows)), cell)
 
