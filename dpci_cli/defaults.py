@@ -10,6 +10,7 @@ from typing import Any
 from dpci_cli.errors import InputError
 from dpci_cli.paths import folder_of, holders, short, sidecar, spellings
 from dpci_cli.settings import CONFIG_NAME, Settings, convert, layered, merge, read_toml
+from dpci_cli.spelling import option
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Defaults:
         found = {os.path.realpath(file): file for file in dict.fromkeys(files) if os.path.isfile(file)}
         if len(found) > 1 and config is None:
             raise InputError(
-                f"The inputs lie beside {len(found)} different {CONFIG_NAME} files. Choose one with --config."
+                f"The inputs lie beside {len(found)} different {CONFIG_NAME} files. Choose one with {option('config')}."
             )
         beside = _read(*found.values()) if len(found) == 1 else {}
         beside.pop("ledger", None)

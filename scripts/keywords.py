@@ -1,7 +1,7 @@
 """Writes dpci_cli/api/keywords.py from the commands' flags. Run it with `make keywords`."""
 
 import json
-import runpy
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,6 @@ from dpci_cli.cli.options import TOPICS
 from dpci_cli.settings.options import SPELLINGS
 
 TARGET = Path(__file__).parents[1] / "dpci_cli" / "api" / "keywords.py"
-# Not imported, since the package would load the file that is being written, which may be broken.
-Wording = runpy.run_path(str(TARGET.with_name("wording.py")))["Wording"]
 
 _PRINTING = {"format", "output", "percent", "digits", "suppress", "layout"}
 # The class for each command, and the flags that its function declares itself or has no use for.
@@ -90,18 +88,21 @@ def _kind(command: str, name: str, flag: Any) -> str:
     return _BY_METAVAR.get(flag.metavar, "str")
 
 
+def _in_keywords(text: str) -> str:
+    """The help of a flag, which holds no user's text, with other flags named as keywords."""
+    text = text.replace("--method weighted", 'method="weighted"').replace("DATA", "`data`")
+    return re.sub(r"--([a-z-]+)", lambda flag: flag[1].replace("-", "_") + "=", text)
+
+
 def _class(name: str, bases: list[str], lines: list[str]) -> str:
     return "\n".join([f"class {name}({', '.join(bases or ['TypedDict'])}, total=False):", *(lines or ["    pass"])])
 
 
 def source() -> str:
     flags = {title: dict(_flags(command)) for title, (command, _) in _FUNCTIONS.items()}
-    every = {name: flag for each in flags.values() for name, flag in each.items()}
-    switches = {name for name, flag in every.items() if flag.is_flag}
-    reword = Wording(switches, {name: fixed_values(name) for name in every.keys() - switches})
     lines = {
         title: {
-            name: f"    {name}: Annotated[{_kind(command, name, flag)} | None, {json.dumps(reword(flag.help))}]"
+            name: f"    {name}: Annotated[{_kind(command, name, flag)} | None, {json.dumps(_in_keywords(flag.help))}]"
             for name, flag in flags[title].items()
             if name not in left_out
         }

@@ -3,17 +3,13 @@
 import functools
 import inspect
 import logging
-import os
 import textwrap
-from collections.abc import Callable, Iterable, Iterator
-from contextvars import ContextVar
-from dataclasses import replace
-from typing import Any, Literal, ParamSpec, TypeVar, get_args, get_origin
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
 
-from dpci_cli.api import keywords
-from dpci_cli.api.wording import Wording
-from dpci_cli.errors import DpciError, InputError
+from dpci_cli.errors import InputError
 from dpci_cli.settings.aliases import hint
+from dpci_cli.spelling import in_python
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -24,29 +20,8 @@ def _declared(options: type) -> dict[str, tuple[Any, str]]:
     return {name: (each.__origin__, each.__metadata__[0]) for name, each in options.__annotations__.items()}
 
 
-def _vocabulary() -> Wording:
-    switches: set[str] = set()
-    choices: dict[str, set[str]] = {"data": set()}
-    for options in keywords.ALL:
-        for name, (kind, _) in _declared(options).items():
-            if bool in get_args(kind):
-                switches.add(name)
-            else:
-                listed = (each for each in get_args(kind) if get_origin(each) is Literal)
-                choices.setdefault(name, set()).update(*map(get_args, listed))
-    return Wording(switches | {"dry_run"}, choices)
-
-
-_GENERAL = _vocabulary()
-_WORDING: ContextVar[Wording] = ContextVar("wording")
-
-
-def in_keywords(message: str) -> str:
-    return _WORDING.get(_GENERAL)(message)
-
-
 def tell(note: str) -> None:
-    logging.getLogger("dpci_cli").warning(in_keywords(note))
+    logging.getLogger("dpci_cli").warning(note)
 
 
 def front_door(options: type | None = None, *, lenient: bool = False) -> Callable[[Callable[P, R]], Callable[P, R]]:
@@ -69,14 +44,8 @@ def front_door(options: type | None = None, *, lenient: bool = False) -> Callabl
             values = [*arguments, *given.values()]
             if any(type(value).__name__ == "LazyFrame" for value in values):
                 raise InputError("A Polars LazyFrame holds no rows yet. Give its .collect(), or the file's path.")
-            token = _WORDING.set(replace(_GENERAL, typed=set(_texts(values))))
-            try:
+            with in_python():
                 return function(*arguments, **given)
-            except DpciError as error:
-                error.args = (in_keywords(str(error)),)
-                raise
-            finally:
-                _WORDING.reset(token)
 
         call.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
         if declared:
@@ -86,13 +55,3 @@ def front_door(options: type | None = None, *, lenient: bool = False) -> Callabl
         return call
 
     return decorate
-
-
-def _texts(values: Iterable[object]) -> Iterator[str]:
-    for value in values:
-        if isinstance(value, str | os.PathLike):
-            yield os.fsdecode(value)
-        elif isinstance(value, list | tuple):
-            yield from _texts(value)
-        elif isinstance(value, dict):
-            yield from _texts(value.items())

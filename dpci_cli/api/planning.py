@@ -1,17 +1,17 @@
 """`plan` and `simulate`. They import their work when called, so that a release never loads the seeded noise."""
 
 import os
-from collections.abc import Iterable
 from typing import Any, Unpack
 
-from dpci_cli.api.boundary import front_door, in_keywords, tell
+from dpci_cli.api.boundary import front_door, tell
 from dpci_cli.api.keywords import PlanOptions, SimulateOptions
 from dpci_cli.api.kinds import Files, Frame
 from dpci_cli.api.results import Plan, Simulation
 from dpci_cli.errors import InputError
 from dpci_cli.output.destination import Destination
 from dpci_cli.reading.inputs import Inputs
-from dpci_cli.settings import convert, flag_of, layered, listed_values
+from dpci_cli.settings import convert, layered, listed_values
+from dpci_cli.spelling import option
 
 
 @front_door(PlanOptions)
@@ -35,7 +35,7 @@ def plan(file: Files | None = None, data: Files | None = None, **options: Unpack
     destination = Destination.checked(shown.format, shown.output, keep=planned.sources) if shown.output else None
     if destination and destination.output:
         destination.show(plan_report(planned.document))
-    return Plan(plan_report(_reworded(planned.document)))
+    return Plan(plan_report(planned.document))
 
 
 @front_door(SimulateOptions)
@@ -72,22 +72,10 @@ def simulate(data: Files | Frame | None = None, **options: Unpack[SimulateOption
 
 
 def _listed(value: object, name: str) -> list[str]:
-    return list(dict.fromkeys(listed_values(value, flag_of(name))))
+    return list(dict.fromkeys(listed_values(value, option(name))))
 
 
 def _whole(value: object, name: str) -> int:
     if not str(value).isdecimal():
-        raise InputError(f"{flag_of(name)} must be a whole number, not {value!r}.")
+        raise InputError(f"{option(name)} must be a whole number, not {value!r}.")
     return int(str(value))
-
-
-def _reworded(document: dict[str, Any]) -> dict[str, Any]:
-    """A plan whose advice names keywords."""
-
-    def each_of(field: str, change: Any) -> dict[str, list[Any]]:
-        items: Iterable[Any] | None = document.get(field)
-        return {field: list(map(change, items))} if items else {}
-
-    reason = {"reason": in_keywords(document["reason"])} if document.get("reason") else {}
-    advice = each_of("assumptions", in_keywords) | each_of("notes", in_keywords)
-    return document | reason | advice | each_of("releases", _reworded)

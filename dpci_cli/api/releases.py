@@ -1,9 +1,8 @@
 """`interval`, `publish`, `inspect` and `compare`."""
 
-from dataclasses import replace
 from typing import Any, Literal, Unpack, overload
 
-from dpci_cli.api.boundary import front_door, in_keywords, tell
+from dpci_cli.api.boundary import front_door, tell
 from dpci_cli.api.keywords import CompareOptions, InspectOptions, IntervalOptions, PublishOptions
 from dpci_cli.api.kinds import File, Files, Frame
 from dpci_cli.api.results import Batch, Difference, Inspection, Preview, Release
@@ -15,7 +14,8 @@ from dpci_cli.release.batch import read_batch
 from dpci_cli.release.comparison import compare_releases
 from dpci_cli.release.operator import Operator
 from dpci_cli.release.request import Call
-from dpci_cli.settings import flag_of, listed_values
+from dpci_cli.settings import listed_values
+from dpci_cli.spelling import option
 
 Data = Files | Frame
 _OPERATOR = Operator(tell)
@@ -77,8 +77,7 @@ def inspect(data: Data, **options: Unpack[InspectOptions]) -> Inspection:
     """Check data against its design and give the non-private estimate. The result is confidential."""
     inputs = Inputs.of(data)
     found = inspect_data(resolve(options, inputs.paths), inputs)
-    problems, warnings, notes = (list(map(in_keywords, each)) for each in (found.problems, found.warnings, found.notes))
-    return replace(Inspection(**vars(found)), problems=problems, warnings=warnings, notes=notes)
+    return Inspection(**vars(found))
 
 
 @front_door(CompareOptions)
@@ -90,7 +89,7 @@ def compare(
     A release is what `interval` returns, an item of what `publish` returns, or the path of one saved as JSON.
     """
     groups, names, categories = (
-        () if (value := options.get(name)) is None else listed_values(value, flag_of(name))
+        () if (value := options.get(name)) is None else listed_values(value, option(name))
         for name in ("groups", "name", "category")
     )
     sources = [first] if second is None else [first, second]

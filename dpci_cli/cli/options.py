@@ -10,8 +10,9 @@ import typer
 
 from dpci_cli.cli.completion import completer
 from dpci_cli.errors import InputError
-from dpci_cli.settings import Settings, flag_of, listed_values
+from dpci_cli.settings import Settings, listed_values
 from dpci_cli.settings.options import SPELLINGS
+from dpci_cli.spelling import flag_of
 
 Command = Callable[..., None]
 DataArgument = Annotated[list[str], typer.Argument(metavar="DATA...", help="Files, folders, or - for standard input.")]

@@ -36,6 +36,7 @@ from dpci_cli.reading.values import (
     read_value,
     scoped_code,
 )
+from dpci_cli.spelling import option
 
 if TYPE_CHECKING:
     from dpci_cli.conditions.lookup import Lookup
@@ -198,8 +199,8 @@ class Evaluator:
         kind = column.array.type
         if column.labels and has_number_labels(column.labels):
             raise InputError(
-                f"Some labels of '{name}' are numbers other than their codes. "
-                "Say which to read: --value-labels labels or --value-labels codes."
+                f"Some labels of '{name}' are numbers other than their codes. Say which to read: "
+                f"{option('value_labels', 'labels')} or {option('value_labels', 'codes')}."
             )
         codes = [float(code.number) for code in self._missing_codes(name) if code.number is not None]
         if is_numeric(kind) and not column.labels:

@@ -7,6 +7,7 @@ from typing import Any
 
 from dpci_cli.errors import InputError
 from dpci_cli.reading.values import read_value
+from dpci_cli.spelling import option
 
 _NO_ANSWER = re.compile(
     r"refus|declined|(don.?t|do not|doesn.?t|does not|not) know|\bunknown\b|\bmissing\b|\binapplicable\b"
@@ -45,9 +46,9 @@ def check_order(name: str, labels: Mapping[Any, str], bound: float | None) -> No
     is_like_labels = bound is not None and len(codes) > 1 and max(codes) + 1 < bound <= 2 * max(quantities)
     if has_amounts or is_like_labels:
         raise InputError(
-            f"The labels of '{name}' hold amounts, but a comparison would use the codes behind them. Name the labels "
-            f"that you mean with `in (...)`, each in quotes, or add --value-labels codes and compare the codes. "
-            "`dpci inspect` lists both."
+            f"The labels of '{name}' hold amounts, but a comparison would use the codes behind them. "
+            f"Name the labels that you mean with `in (...)`, each in quotes, or add {option('value_labels', 'codes')} "
+            "and compare the codes. `dpci inspect` lists both."
         )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from dpci_cli.arrays import Floats, Ints, finite
 from dpci_cli.counting.amount_checks import FAIR_BIAS
 from dpci_cli.counting.sample import Sample
+from dpci_cli.spelling import option
 from dpci_cli.statistics.amount import Additive, Bounds
 
 SHARES_CLAMPED = (0, 0.001, 0.01, 0.05)
@@ -115,8 +116,8 @@ def bounds_for_quantiles(sample: Sample) -> Iterator[str]:
         lower, upper = histogram.round_bounds(_BEYOND_QUANTILES)
         if -math.inf < lower < upper < math.inf:
             yield (
-                "A release needs --bounds. Any that hold the quantiles will do, and wide ones cost little. "
-                f"Nearly all of these amounts lie within --bounds {lower:.12g},{upper:.12g}"
+                f"A release needs {option('bounds')}. Any that hold the quantiles will do, and wide ones cost little. "
+                "Nearly all of these amounts lie within " + option("bounds", f"{lower:.12g},{upper:.12g}")
             )
 
 
@@ -138,6 +139,6 @@ def median_advice(rows: list[dict[str, Any]], se: float, z: float) -> Iterator[s
     narrowest, narrowest_fair = (min((row["width"][rho] for row in each), default=math.inf) for each in (rows, fair))
     if narrowest_fair > max(_TOO_WIDE * 2 * z * se, _GAIN_FROM_CLAMPING * narrowest):
         yield (
-            f"This amount has a long tail: at rho {rho}, bounds that do not bias its mean make the interval far wider. "
-            "--statistic median has no such bias."
+            f"This amount has a long tail: at rho {rho}, bounds that do not bias its mean make the interval far "
+            f"wider. {option('statistic', 'median')} has no such bias."
         )

@@ -16,6 +16,7 @@ from dpci_cli.counting.weights import ROUND_BOUNDS
 from dpci_cli.errors import InputError
 from dpci_cli.reading.values import fold, read_value
 from dpci_cli.settings import Settings
+from dpci_cli.spelling import option
 
 _LEAST_ROWS = 30  # a rarer value is not listed, since a release would show that somebody has it
 _MOST_COLUMNS = 60
@@ -46,7 +47,8 @@ def drafted_for_init(column: str, settings: Settings, data: Dataset) -> tuple[di
     if not drafts:
         raise InputError(
             f"'{column}' has too many values, or none with {_LEAST_ROWS} rows, for a bound to be drafted for each. "
-            "Give --max-weight-by a column of a few large groups, or list bands, as in --max-weight 0-17=W,18+=W."
+            f"Give {option('max_weight_by')} a column of a few large groups, or list bands, as in "
+            f"{option('max_weight', '0-17=W,18+=W')}."
         )
     (drafted,) = drafts
     reminder = (

@@ -12,6 +12,7 @@ from dpci_cli.counting.unit_ids import UnitIds
 from dpci_cli.counting.weighted_rows import LARGEST
 from dpci_cli.reading.column import Array, Column
 from dpci_cli.reading.values import read_value
+from dpci_cli.spelling import option
 from dpci_cli.survey.weighting import scaled
 
 _MOST_VALUES = 60  # of a column that nobody named; with more, its bounds are low by chance
@@ -47,7 +48,11 @@ class ClassJob:
 
     @property
     def needs(self) -> dict[str, str]:
-        asked = {"--max-weight-by": self.named + self.others, "--unit": self.unit, "--weight-column": self._weights}
+        asked = {
+            option("max_weight_by"): self.named + self.others,
+            option("unit"): self.unit,
+            option("weight_column"): self._weights,
+        }
         return {name: flag for flag, names in asked.items() for name in names}
 
     @property

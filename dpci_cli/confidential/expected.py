@@ -20,6 +20,7 @@ from dpci_cli.planning.sample_bounds import largest_in_group
 from dpci_cli.planning.trials import Trials, repeated
 from dpci_cli.reading.values import fold
 from dpci_cli.release.mechanism import Mechanism
+from dpci_cli.spelling import option
 from dpci_cli.statistics.quantiles import Quantiles
 from dpci_cli.survey.question import Question
 
@@ -29,7 +30,6 @@ TUNING_LEAKS = (
     "The expected widths come from the confidential data. A rho, bound or grouping that you tune on them leaks a "
     "little about it, which the guarantee does not cover. Keep to round choices; `dpci plan` leaks nothing."
 )
-_NEEDS_BOUND = "To see each row's expected width, give --max-weight: the noise is scaled to it."
 _FIELD_OF_LEVEL = {
     "group": "groups",
     "margin": "margins",
@@ -56,7 +56,7 @@ class Expectation:
         if self.mechanism is None:
             return []
         if self._awaits_bound:
-            return diagnose(Severity.NOTE, [_NEEDS_BOUND])
+            return diagnose(Severity.NOTE, [_needs_bound()])
         released = settle(self.question, tallies[0], data) if tallies else counted
         domains, categories, rho = released.domains, released.categories, self.mechanism.options.rho
         draws = repeated(released.sums, domains.shape.columns * max(len(categories), 1))
@@ -115,12 +115,12 @@ def _lower_bounds(question: Question, trials: Trials, weighted: TalliedWeights, 
     for place, dimension in enumerate(question.ways):
         is_in_use = fold(dimension.label) == fold(question.settings.max_weight_by or "")
         if design.shape.cells > 1 and (dimension.groups or dimension.whole) and not is_in_use:
-            words = f"A bound for each group (--max-weight-by {dimension.label})"
+            words = f"A bound for each group ({option('max_weight_by', dimension.label)})"
             yield under(words, largest_in_group(of_cells, trials.domains, place))
     if figures["trimming"] and (lowest := figures["trimming"][-1])["max_weight"] < in_use.max():
-        words = f"--max-weight {lowest['max_weight']:.12g}"
+        words = option("max_weight", format(lowest["max_weight"], ".12g"))
         if lowest["trimmed"]:
-            words += " --trim-weights (biased)"
+            words += f" {option('trim_weights', True)} (biased)"
         yield under(words, np.full_like(in_use, lowest["max_weight"]))
 
 
@@ -131,3 +131,7 @@ def _round_bounds_of_cells(weighted: TalliedWeights) -> Floats:
     highest = np.zeros(weighted.domains.shape.cells, np.int64)
     np.maximum.at(highest, cell[outcome >= 0], bins[outcome >= 0])
     return np.append(weighted.weights.bounds, np.inf)[highest]
+
+
+def _needs_bound() -> str:
+    return f"To see each row's expected width, give {option('max_weight')}: the noise is scaled to it."

@@ -15,10 +15,11 @@ from dpci_cli.counting.tally import Amount, Job, Listed, Tally, TallyJob, column
 from dpci_cli.diagnostics import Audience, Diagnostic, Severity, diagnose, messages_of
 from dpci_cli.errors import InputError
 from dpci_cli.ledger.unit import as_recorded
-from dpci_cli.reading.base import CONDITION_FLAGS
+from dpci_cli.reading.base import condition_options
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.release import slips as release_slips
 from dpci_cli.settings import Settings
+from dpci_cli.spelling import option
 from dpci_cli.survey.method import method_of, statistic_of
 from dpci_cli.survey.question import Question
 
@@ -79,7 +80,7 @@ def inspect_data(settings: Settings, inputs: Inputs, progress: Progress | None =
     question = Question.prepare(settings, inputs, method_of(settings).public_sizes)
     with open_data(inputs, question) as data:
         job, absent = _countable(question, data)
-        conditions = {name: flag for name, flag in job.needs.items() if flag in CONDITION_FLAGS}
+        conditions = {name: flag for name, flag in job.needs.items() if flag in condition_options()}
         expectation = Expectation(question, job)
         jobs: list[Job] = [job, ProfileJob(conditions, settings.na_value), *expectation.jobs]
         unused_weights = weight_jobs(question, job, data)
@@ -165,5 +166,5 @@ def _missing_codes(profile: Profile, job: TallyJob) -> Iterator[str]:
         is_grouping = any(isinstance(dimension, Listed) and name == dimension.column for dimension in job.by)
         is_amount = isinstance(job.outcome, Amount) and name == job.outcome.column  # which a release checks too
         if not (is_grouping or is_amount) and (codes := profile.likely_missing_codes(name)):
-            flags = " ".join(f"--na-value {code}" for code in codes)
+            flags = " ".join(option("na_value", code) for code in codes)
             yield f"'{name}' holds {', '.join(codes)}, likely a code for missing. If so, add {flags}"

@@ -15,6 +15,7 @@ from dpci_cli.counting.tally import Consumer, Tally, TallyJob
 from dpci_cli.counting.unit_ids import UnitIds
 from dpci_cli.errors import InputError
 from dpci_cli.settings import Settings
+from dpci_cli.spelling import option
 
 _WHO = (
     r"h(ouse)?h(old)?|hhld|hshld|dwelling|address|family|fam|person|pers|individual|indiv|respondent|resp|participant"
@@ -72,7 +73,7 @@ def likely_unit_jobs(settings: Settings, data: Dataset) -> list[LikelyUnitJob]:
     if settings.unit or settings.counts:
         return []
     names = [name for name in data.first.columns if _ID_NAME.fullmatch(name) and data.first.columns.count(name) == 1]
-    return [LikelyUnitJob(dict.fromkeys(names, "--unit"))] if names else []
+    return [LikelyUnitJob(dict.fromkeys(names, option("unit")))] if names else []
 
 
 def unit_hints(found: Consumer) -> Iterator[str]:
@@ -85,7 +86,7 @@ def unit_hints(found: Consumer) -> Iterator[str]:
         if _FEWEST_IDS <= distinct < rows.sum() <= _MOST_ROWS_AN_ID * distinct:
             yield (
                 f"'{name}' looks like the id of a household or person with several rows, but the guarantee is for one "
-                f"row. To protect all the rows of each together, add --unit {name}."
+                f"row. To protect all the rows of each together, add {option('unit', name)}."
             )
 
 

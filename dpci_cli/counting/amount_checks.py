@@ -1,6 +1,5 @@
 """Whether a column holds amounts, and whether its bounds are fair to them. The answers are for the operator."""
 
-import shlex
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,6 +13,7 @@ from dpci_cli.counting.quantile_tally import QuantileTally
 from dpci_cli.counting.sample import Sample
 from dpci_cli.diagnostics import Diagnostic, Severity, diagnose
 from dpci_cli.privacy.contribution import GRID
+from dpci_cli.spelling import option, typed
 from dpci_cli.statistics.units import quantile_name
 
 FAIR_BIAS = 0.5  # standard errors. A 95% interval still covers 92% of the time
@@ -27,8 +27,9 @@ def amount_diagnostics(sample: Sample, is_sound: bool) -> list[Diagnostic]:
     assert amounts is not None
     if not all(codes_are_amounts(dict(labelling)) for labelling in amounts.labellings):
         message = (
-            f"The labels of '{amounts.column}' hold numbers, so its codes are not the amounts themselves. For "
-            "the share in each, use --categories labels. If the codes are meant, add --value-labels codes."
+            f"The labels of '{amounts.column}' hold numbers, so its codes are not the amounts themselves. "
+            f"For the share in each, use {option('categories')} labels. "
+            f"If the codes are meant, add {option('value_labels', 'codes')}."
         )
         return diagnose(Severity.ERROR, [message])
     slips = list(_likely_codes(amounts))
@@ -43,13 +44,13 @@ def _likely_codes(amounts: AmountTally) -> Iterator[str]:
     name, bounds = amounts.column, amounts.bounds
 
     def flags(codes: list[float]) -> str:
-        return " ".join(f"--na-value {shlex.quote(f'{name}={code:.15g}')}" for code in codes)
+        return " ".join(typed("na_value", f"{name}={code:.15g}") for code in codes)
 
     if labelled := sorted(amounts.labelled)[-_MOST_NAMED:]:
         listed = ", ".join(f"{code:.15g} ({amounts.labelled[code]})" for code in labelled)
         yield (
             f"'{name}' has labelled codes that count as amounts: {listed}. For any that means missing, add a flag "
-            f"such as {flags(labelled[-1:])}. If they are amounts, add --value-labels codes."
+            f"such as {flags(labelled[-1:])}. If they are amounts, add {option('value_labels', 'codes')}."
         )
     expected = max(bounds.lower, _SMALL_CODE) if bounds else 0
     heaps = [code for code in amounts.heaps.likely_codes() if not (expected <= code < 0 or code in amounts.labelled)]
@@ -75,9 +76,9 @@ def _clamping_bias(sample: Sample, amounts: FractionTally) -> Iterator[str]:
     if is_unfair.any():
         whose = f"the {statistic.name}" if is_unfair[0] else f"the {statistic.name} of some group"
         direction = "lowers" if excess[is_unfair.argmax()] > 0 else "raises"
-        instead = ", or use --statistic median" if statistic.is_ratio else ""
+        instead = f", or use {option('statistic', 'median')}" if statistic.is_ratio else ""
         yield (
-            f"Clamping '{amounts.column}' to --bounds {direction} {whose} by more than half its standard "
+            f"Clamping '{amounts.column}' to {option('bounds', direction)} {whose} by more than half its standard "
             f"error, a bias that the interval does not allow for. Widen the bounds{instead}. "
             "`dpci inspect` compares some round ones."
         )
@@ -97,8 +98,8 @@ def _quantiles_beyond_bounds(sample: Sample, amounts: QuantileTally) -> Iterator
         if is_beyond.any():
             whose = "" if is_beyond[0] else " in some group"
             yield (
-                f"The {quantile_name(quantile)} of '{amounts.column}'{whose} lies beyond the {side} bound, so "
-                "a release would land on that bound. Widen --bounds, which costs a quantile very little."
+                f"The {quantile_name(quantile)} of '{amounts.column}'{whose} lies beyond the {side} bound, so a "
+                f"release would land on that bound. Widen {option('bounds')}, which costs a quantile very little."
             )
 
 

@@ -13,6 +13,7 @@ from dpci_cli.counting.weighted_sums import TalliedWeights
 from dpci_cli.errors import InputError
 from dpci_cli.privacy.binned import BinnedCounts, BinnedWeights, CountsByAmount, WeightsByAmount
 from dpci_cli.reading.column import Array
+from dpci_cli.spelling import option
 
 
 class _Entries(NamedTuple):
@@ -87,10 +88,10 @@ def _check_limits(tally: QuantileTally, columns: int, parts: int) -> None:
     if columns > limits.QUANTILE_GROUPS:
         raise InputError(
             f"A table of quantiles has more than the limit of {limits.QUANTILE_GROUPS:,} groups and margins. "
-            "List fewer --groups."
+            f"List fewer {option('groups')}."
         )
     if parts * columns * (len(tally.statistic.quantiles) + 1) > limits.SUMS:
         raise InputError(
             "Clusters, replicates or strata, times groups and margins, times one more than the quantiles, exceeds the "
-            f"limit of {limits.SUMS:,}. List fewer --groups or quantiles."
+            f"limit of {limits.SUMS:,}. List fewer {option('groups')} or quantiles."
         )

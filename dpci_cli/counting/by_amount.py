@@ -10,6 +10,7 @@ from dpci_cli.counting.sparse import RowKeys, chunks, is_new
 from dpci_cli.errors import InputError
 from dpci_cli.inference.bins import BINS, Bins
 from dpci_cli.reading.column import Array
+from dpci_cli.spelling import option
 
 _TIDY_AT = 2**21  # sums
 _MOST_DENSE = 2**24  # sums
@@ -86,8 +87,9 @@ class SumsByAmount:
         while len(self._listed[0].sums) * (self.width + _KEYS) > limits.SUMS_BY_AMOUNT:
             if self.bins or self.digits == _FEWEST_DIGITS:
                 raise InputError(
-                    "The rows fill too many of the bins times groups times clusters or replicates: the limit is "
-                    f"{limits.SUMS_BY_AMOUNT // (self.width + _KEYS):,} for this design. List fewer --groups."
+                    "The rows fill too many of the bins times groups times clusters or replicates: "
+                    f"the limit is {limits.SUMS_BY_AMOUNT // (self.width + _KEYS):,} for this design. "
+                    f"List fewer {option('groups')}."
                 )
             self.digits = self.digits - 1 if self.digits else _MOST_DIGITS
             self._listed = [_merged(self._take_listed(), self.digits)]

@@ -1,7 +1,6 @@
 """Does the data fit the declared design? The answers are for the operator, and quote no respondent."""
 
 import re
-import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import compress
@@ -15,7 +14,7 @@ from dpci_cli.conditions.multiple_choice import likely_lists
 from dpci_cli.conditions.syntax import Compare, Condition, Contains, OneOf, YesNo, columns_of, for_shell, leaves, spell
 from dpci_cli.counting import list_checks
 from dpci_cli.counting.codings import coding_diagnostics
-from dpci_cli.counting.found_table import NOT_STRATIFIED
+from dpci_cli.counting.found_table import not_stratified
 from dpci_cli.counting.keys import FoundKeys
 from dpci_cli.counting.scan import Dataset
 from dpci_cli.counting.tally import (
@@ -34,6 +33,7 @@ from dpci_cli.diagnostics import Severity, messages_of
 from dpci_cli.reading.encodings import WESTERN, can_spell
 from dpci_cli.reading.moments import Moment
 from dpci_cli.reading.values import fold, marks_conflict, read_value
+from dpci_cli.spelling import option, typed
 from dpci_cli.survey.dimensions import FROM_LABELS, OTHER
 from dpci_cli.survey.domains import Domains
 from dpci_cli.survey.question import Question
@@ -49,8 +49,8 @@ def reading_problems(question: Question, tally: Tally, data: Dataset) -> Iterato
         yield f"'{name}' holds text that is not UTF-8. {_encoding_advice(question, tally, name)}"
     for name in sorted(name for name, marks in findings.marks.items() if marks_conflict(marks)):
         yield (
-            f"'{name}' holds numbers like 1.234 or 1,234, which read in two ways. "
-            "Say which is the decimal mark: --decimal . or --decimal ,"
+            f"'{name}' holds numbers like 1.234 or 1,234, which read in two ways. Say which is the decimal mark: "
+            f"{option('decimal', '.')} or {option('decimal', ',')}"
         )
     yield from messages_of(coding_diagnostics(tally.job, question.on_strata, findings), Severity.ERROR)
     keys = " and ".join(f"'{name}'" for name in tally.keys.names)
@@ -60,13 +60,19 @@ def reading_problems(question: Question, tally: Tally, data: Dataset) -> Iterato
             f"table, or correct or remove those rows (a row of totals or units is one). {SHOWS}"
         )
         if not question.settings.stratum and (fewer := _fewer_keys(question.table, tally.keys.names)):
-            flags = " ".join(f"--stratum {shlex.quote(name)}" for name in fewer)
+            flags = " ".join(typed("stratum", name) for name in fewer)
             yield f"Every column that both files have is taken for a key. If some are not, name the others: {flags}"
         yield from question.table.notes
     elif tally.cells[0].any():
-        yield f"Some rows have no stratum under {keys}. Fill it in; if NA is a stratum's name, list it with --strata."
+        yield (
+            f"Some rows have no stratum under {keys}. Fill it in; "
+            f"if NA is a stratum's name, list it with {option('strata')}."
+        )
     if tally.repeats or (tally.summaries[1:] > len(data.files)).any():
-        yield f"With --counts a file needs one row a stratum, but it has a repeated key under {keys}. Group by the key."
+        yield (
+            f"With {option('counts', True)} a file needs one row a stratum, but it has a repeated key under {keys}. "
+            "Group by the key."
+        )
     if tally.cells.sum() > limits.ROWS:
         yield f"The data has more than the limit of {limits.ROWS:,} rows. Release it in parts."
 
@@ -81,13 +87,19 @@ def _encoding_advice(question: Question, tally: Tally, name: str) -> str:
     sought += question.table.columns[name] if question.table and name in tally.keys.names else []
     text = "".join({*"".join([*sought, *job.na_values])})
     if text.isascii():
-        return "Name the file's encoding, such as --encoding cp1252 for Western text or cp1250 for Central European."
+        return (
+            f"Name the file's encoding, such as {option('encoding', 'cp1252')} for Western text or cp1250 for Central "
+            "European."
+        )
     pages = [page for page in _CODE_PAGES if page != question.settings.encoding and can_spell(text, page)]
     if not can_spell(text, WESTERN):
-        return "Name the file's encoding" + (f", such as --encoding {pages[0]}." if pages else " with --encoding.")
+        return "Name the file's encoding" + (
+            f", such as {option('encoding', pages[0])}." if pages else f" with {option('encoding')}."
+        )
     return (
-        "Read as Western text, none of it matches. Name the file's encoding, such as --encoding mac_roman or cp850 "
-        f"from an old Mac or DOS. If it is Western and has no match, say so with --encoding {WESTERN}."
+        "Read as Western text, none of it matches. "
+        f"Name the file's encoding, such as {option('encoding', 'mac_roman')} or cp850 from an old Mac or DOS. "
+        f"If it is Western and has no match, say so with {option('encoding', WESTERN)}."
     )
 
 
@@ -105,29 +117,32 @@ def value_problems(question: Question, tally: Tally, cells: Ints) -> Iterator[st
     refusing, outcome = question.settings.missing == "error", job.outcome
     if isinstance(outcome, Listed) and refusing and counted[..., ODD_ANSWER].any():
         yield (
-            f"Some rows of '{outcome.column}' hold a value that --categories does not list. List it, use --missing "
-            f"exclude to leave those rows out, or --missing no to show them as {OTHER}. {SHOWS}"
+            f"Some rows of '{outcome.column}' hold a value that {option('categories')} does not list. "
+            f"List it, use {option('missing', 'exclude')} to leave those rows out, or {option('missing', 'no')} to "
+            f"show them as {OTHER}. {SHOWS}"
         )
         yield from list_checks.unlisted(findings, [outcome.column])
     elif isinstance(outcome, Amount) and counted[..., ODD_ANSWER].any():
         yield (
-            f"--statistic {outcome.statistic.name} needs numbers, but '{outcome.column}' holds other values. Correct "
-            f"them, or declare them missing with --na-value; for numbers such as 1.234,5 add `--decimal ,`. {SHOWS}"
+            f"{option('statistic', outcome.statistic.name)} needs numbers, but '{outcome.column}' holds other values. "
+            f"Correct them, or declare them missing with {option('na_value')}; "
+            f"for numbers such as 1.234,5 add `--decimal ,`. {SHOWS}"
         )
     elif outcome and not isinstance(outcome, Listed | Amount) and counted[..., ODD_ANSWER].any():
-        yield from _unreadable(findings, [outcome], "--outcome")
+        yield from _unreadable(findings, [outcome], option("outcome"))
     if job.slots > 1 and cells[:, UNREADABLE].any():
-        yield from _unreadable(findings, replace(job, outcome=None).conditions, "--where")
+        yield from _unreadable(findings, replace(job, outcome=None).conditions, option("where"))
     if job.complete_groups and _in_no_group(cells, question.settings.missing):
         yield (
-            f"--complete-groups says that everyone is in a listed group of {_names(*job.by)}, but some rows hold "
-            f"another value or none. List it in --groups, leave those rows out with --where, or drop the flag. {SHOWS}"
+            f"{option('complete_groups', True)} says that everyone is in a listed group of {_names(*job.by)}, but "
+            "some rows hold another value or none. "
+            f"List it in {option('groups')}, leave those rows out with {option('where')}, or drop the flag. {SHOWS}"
         )
     if refusing and counted[..., NO_ANSWER].any():
         counted_as = OTHER if isinstance(outcome, Listed) else "zero" if isinstance(outcome, Amount) else "no"
         yield (
-            f"The outcome is missing in some rows of {_names(outcome)}. Use --missing exclude to estimate among "
-            f"those who answered, or --missing no to count them as {counted_as}."
+            f"The outcome is missing in some rows of {_names(outcome)}. Use {option('missing', 'exclude')} to "
+            f"estimate among those who answered, or {option('missing', 'no')} to count them as {counted_as}."
         )
 
 
@@ -144,17 +159,20 @@ def _unreadable(findings: Findings, conditions: list[Condition], flag: str) -> I
         elif isinstance(leaf, YesNo) and (label := findings.yes_labels.get(leaf.column)):
             yield (
                 f"'{leaf.column}' has codes or labels that are not plainly yes and no, as when 1 is labelled No. "
-                f"Name the answer by its label: {flag} {for_shell(f'{spell(leaf)} == {label}')}. Declare any missing "
-                f"code with --na-value. {SHOWS}"
+                f"Name the answer by its label: {flag} {for_shell(f'{spell(leaf)} == {label}')}. "
+                f"Declare any missing code with {option('na_value')}. {SHOWS}"
             )
         elif isinstance(leaf, YesNo):
             yield (
-                f"'{leaf.column}' is not a yes/no column (0/1, true/false, yes/no or Y/N), and other codings such "
-                f"as 1/2 are never guessed. Give a condition, {flag} {for_shell(f'{spell(leaf)} == VALUE')}, with the "
-                f"value that your codebook gives for yes, or declare a missing code with --na-value. {SHOWS}"
+                f"'{leaf.column}' is not a yes/no column (0/1, true/false, yes/no or Y/N), and other codings such as "
+                f"1/2 are never guessed. Give a condition, {flag} {for_shell(f'{spell(leaf)} == VALUE')}, with the "
+                f"value that your codebook gives for yes, or declare a missing code with {option('na_value')}. {SHOWS}"
             )
-            if flag == "--outcome":
-                yield "If it holds amounts, add --statistic mean, sum or median, and their --bounds."
+            if flag == option("outcome"):
+                yield (
+                    f"If it holds amounts, add {option('statistic', 'mean')}, sum or median, and their "
+                    f"{option('bounds')}."
+                )
         else:
             other = leaf.other if isinstance(leaf, Compare) else None
             kind = "numbers, or dates, on both sides" if isinstance(other, str) else "numbers"
@@ -162,8 +180,8 @@ def _unreadable(findings: Findings, conditions: list[Condition], flag: str) -> I
                 kind = "dates written year first, as 2024-01-31" if other.has_date else "times such as 13:30"
                 kind += "" if other.offset is None else ", with a time zone"
             yield (
-                f"'{spell(leaf)}' needs {kind}, but {_names(leaf)} holds other values. Correct them, or declare "
-                f"them missing with --na-value. {SHOWS}"
+                f"'{spell(leaf)}' needs {kind}, but {_names(leaf)} holds other values. "
+                f"Correct them, or declare them missing with {option('na_value')}. {SHOWS}"
             )
 
 
@@ -197,10 +215,12 @@ def group_slips(question: Question, job: TallyJob, domains: Domains, cells: Ints
     """Groups and categories with nobody in them, and people in none. `cells` holds only the strata covered."""
     rows, states = cells.sum(axis=(0, 2)), cells[:, : job.groups].sum(axis=(0, 1))
     if question.row_where and not rows[:UNKNOWN].any():
-        yield "No row meets --where. Check its values and units."
+        yield f"No row meets {option('where')}. Check its values and units."
         return
-    lists = "--groups or --standard" if domains.standard else "--groups"
-    check = f"the spelling in {lists}" if any(each.groups for each in question.by) else "the condition in --by"
+    lists = f"{option('groups')} or {option('standard')}" if domains.standard else option("groups")
+    check = (
+        f"the spelling in {lists}" if any(each.groups for each in question.by) else f"the condition in {option('by')}"
+    )
     yield from _nobody_in("stratum", "group", domains.empty, check)
     for at, dimension in enumerate(question.row_by):
         yield from _nobody_in("row", "group", _without_rows(dimension.names, at, job, rows), check)
@@ -211,22 +231,25 @@ def group_slips(question: Question, job: TallyJob, domains: Domains, cells: Ints
     for kind, columns in left_out:
         yield (
             f"Some {kind} fall in no listed group of {columns}, so the estimate for the listed groups together leaves "
-            f"them out. Add their groups to {lists}, or leave them out on purpose with --where. {SHOWS}"
+            f"them out. Add their groups to {lists}, or leave them out on purpose with {option('where')}. {SHOWS}"
         )
     if isinstance(job.outcome, Listed) and question.settings.categories != FROM_LABELS:
         empty = list(compress(job.outcome.matcher.texts, states == 0))
-        yield from _nobody_in("row", "category", empty, "the spelling in --categories")
+        yield from _nobody_in("row", "category", empty, f"the spelling in {option('categories')}")
     if isinstance(job.outcome, Listed) and question.settings.missing == "exclude" and states[ODD_ANSWER]:
         yield (
-            f"Some rows of {_names(job.outcome)} hold a value that --categories does not list, and are left out. "
-            f"List it, or declare it missing with --na-value. {SHOWS}"
+            f"Some rows of {_names(job.outcome)} hold a value that {option('categories')} does not list, and are left "
+            f"out. List it, or declare it missing with {option('na_value')}. {SHOWS}"
         )
 
 
 def _lone_band(groups: Sequence[str]) -> Iterator[str]:
     """In R, 1:16 is sixteen values."""
     if len(groups) == 1 and re.fullmatch(r"1-\d\d?", groups[0]):
-        yield f"'{groups[0]}' is one band, which pools its values. For a row each, list them: --groups 1,2,3,..."
+        yield (
+            f"'{groups[0]}' is one band, which pools its values. For a row each, list them: "
+            f"{option('groups', '1,2,3,...')}"
+        )
 
 
 def standard_problems(question: Question, job: TallyJob, cells: Ints) -> Iterator[str]:
@@ -234,7 +257,7 @@ def standard_problems(question: Question, job: TallyJob, cells: Ints) -> Iterato
     rows, bands = cells.sum(axis=(0, 2)), question.by[-1]
     if not bands.whole and rows[UNLISTED]:
         empty = _without_rows(bands.names, len(job.by) - 1, job, rows)
-        yield from _nobody_in("row", "band", empty, f"that --standard lists the values of '{bands.label}'")
+        yield from _nobody_in("row", "band", empty, f"that {option('standard')} lists the values of '{bands.label}'")
 
 
 def _without_rows(names: Sequence[str], dimension: int, job: TallyJob, rows: Ints) -> list[str]:
@@ -257,7 +280,7 @@ def _is_ordinary_absence(text: str, seen: set[object]) -> bool:
 
 def uneven_weights(tally: object) -> Iterator[str]:
     if isinstance(tally, Tally) and isinstance(tally.keys, FoundKeys) and tally.keys.size_varies:
-        yield f"'{tally.keys.size_column}' varies within a stratum. If it is the sampling weight, {NOT_STRATIFIED}"
+        yield f"'{tally.keys.size_column}' varies within a stratum. If it is the sampling weight, {not_stratified()}"
 
 
 def warnings(question: Question, tally: Tally, table: StrataTable, data_columns: list[str]) -> Iterator[str]:
@@ -270,10 +293,13 @@ def warnings(question: Question, tally: Tally, table: StrataTable, data_columns:
         if len(spellings) > 1:
             yield f"'{literal.text}' matches several spellings in '{column}'. Put it in quotes to match just one."
     for column in sorted(name for name in findings.wordy if not likely_lists(findings.cells[name])):
-        yield f"'{column}' holds text beside numbers, and that counts as no match. If it means missing, add --na-value."
+        yield (
+            f"'{column}' holds text beside numbers, and that counts as no match. "
+            f"If it means missing, add {option('na_value')}."
+        )
     if job.slots > 1 and tally.cells[1:, UNKNOWN].any():
-        hint = " --na-value COLUMN=CODE keeps a code to one column." if job.na_values else ""
-        yield f"Rows with a missing value in a --where or --by column count toward no group.{hint}"
+        hint = f" {option('na_value', 'COLUMN=CODE')} keeps a code to one column." if job.na_values else ""
+        yield f"Rows with a missing value in a {option('where')} or {option('by')} column count toward no group.{hint}"
     unchecked = set(map(fold, data_columns)) - set(map(fold, job.keys.names))
     for name in columns_of(*question.on_strata):
         if "" in table.columns[table.find(name) or name]:

@@ -17,11 +17,7 @@ from dpci_cli.counting.tally import Amount, Listed, TallyJob
 from dpci_cli.diagnostics import Diagnostic, Severity
 from dpci_cli.reading.column import Column, Labelling, text_array
 from dpci_cli.reading.values import MISSING, NO, YES, Matcher, read_value, stem
-
-_FIX = (
-    "Add --value-labels labels and name the values by their labels, or recode the files alike. "
-    "If the codes do mean the same in each, add --value-labels codes."
-)
+from dpci_cli.spelling import option
 
 
 class _Use(NamedTuple):
@@ -59,14 +55,14 @@ def coding_diagnostics(job: TallyJob, on_strata: Sequence[Condition], findings: 
 def _compare(use: _Use, first: dict[str, _Entry], second: dict[str, _Entry]) -> Iterator[Diagnostic]:
     mine, theirs = _results_by_label(first), _results_by_label(second)
     if any(results.isdisjoint(theirs[label]) for label, results in mine.items() if label in theirs):
-        yield Diagnostic(f"The files give '{use.column}' different codes for the same label. {_FIX}", Severity.ERROR)
+        yield Diagnostic(f"The files give '{use.column}' different codes for the same label. {_fix()}", Severity.ERROR)
         return
     for code in first.keys() & second.keys():
         one, other = first[code], second[code]
         if one.label == other.label or one.result in use.uncounted:
             continue
         if one.result == other.result == one.bare_result and one.label not in theirs:
-            message = f"The files give a code of '{use.column}' different labels, and it is read as one value. {_FIX}"
+            message = f"The files give a code of '{use.column}' different labels, and it is read as one value. {_fix()}"
             yield Diagnostic(message, Severity.ERROR if use.shows_labels else Severity.WARNING)
         elif use.is_condition and one.result != other.result and one.label not in theirs and other.label not in mine:
             message = (
@@ -151,3 +147,10 @@ def _states(evaluator: Evaluator, condition: Condition, column: Column) -> list[
 
 def _places(evaluator: Evaluator, matcher: Matcher, name: str, column: Column) -> list[object]:
     return list(evaluator.positions(matcher, name, column).rows().tolist())
+
+
+def _fix() -> str:
+    return (
+        f"Add {option('value_labels', 'labels')} and name the values by their labels, or recode the files alike. "
+        f"If the codes do mean the same in each, add {option('value_labels', 'codes')}."
+    )

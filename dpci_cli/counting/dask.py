@@ -12,6 +12,7 @@ from dpci_cli.counting.tally import Consumer, Job
 from dpci_cli.errors import DpciError, InputError, import_extra
 from dpci_cli.reading.base import ReadOptions
 from dpci_cli.reading.inputs import DataFile
+from dpci_cli.spelling import in_python, is_python, option
 
 CONNECT_SECONDS = 5
 PARTS = 64  # of one file: enough to balance the load, and to lose little with a worker
@@ -19,16 +20,19 @@ Counted = tuple[list[Consumer], list[str], list[str]]  # each job's result, and 
 
 
 def scan_on_dask(address: str, data: Dataset, jobs: Sequence[Job], progress: Progress | None) -> list[Consumer]:
-    distributed = import_extra("distributed", "dask", "--scheduler")
+    distributed = import_extra("distributed", "dask", option("scheduler"))
     if any(file.table is not None or not os.path.isfile(file.path) for file in data.files):
-        raise InputError("--scheduler needs files that the workers can open, not a pipe or a table in memory.")
+        raise InputError(
+            f"{option('scheduler')} needs files that the workers can open, not a pipe or a table in memory."
+        )
     parts = [part for file in data.files for part in _split(file, data.options)]
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its log repeats what is reported below
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError):
         raise InputError(
-            f"Cannot reach a Dask scheduler at {address}. Start one, correct the address, or drop --scheduler."
+            f"Cannot reach a Dask scheduler at {address}. "
+            f"Start one, correct the address, or drop {option('scheduler')}."
         ) from None
     holds_rows = any(getattr(job, "holds_rows", False) for job in jobs)
     with client, client.as_current():  # an actor finds its client that way
@@ -40,7 +44,15 @@ def scan_on_dask(address: str, data: Dataset, jobs: Sequence[Job], progress: Pro
         try:
             # Not pure: a cached tally of an earlier file at the same path must never be reused.
             count = _KeptInMemory if holds_rows else _count
-            futures = client.map(count, parts, options=data.options, jobs=tuple(jobs), pure=False, actor=holds_rows)
+            futures = client.map(
+                count,
+                parts,
+                options=data.options,
+                jobs=tuple(jobs),
+                for_python=is_python(),
+                pure=False,
+                actor=holds_rows,
+            )
             for done, future in enumerate(distributed.as_completed(futures, loop=client.loop), 1):
                 consumers, notes, slips = future.result().counted if holds_rows else future.result()
                 future.release()
@@ -72,14 +84,14 @@ def _split(file: DataFile, options: ReadOptions) -> list[DataFile]:
 class _KeptInMemory:
     """A worker that is short of memory writes the results of tasks to disk, but never an actor such as this."""
 
-    def __init__(self, file: DataFile, options: ReadOptions, jobs: Sequence[Job]) -> None:
-        self._counted = _count(file, options, jobs)
+    def __init__(self, file: DataFile, options: ReadOptions, jobs: Sequence[Job], for_python: bool) -> None:
+        self._counted = _count(file, options, jobs, for_python)
 
     @property
     def counted(self) -> Counted:
         return self._counted
 
 
-def _count(file: DataFile, options: ReadOptions, jobs: Sequence[Job]) -> Counted:
-    with Dataset([file], options) as data:
+def _count(file: DataFile, options: ReadOptions, jobs: Sequence[Job], for_python: bool) -> Counted:
+    with in_python(for_python), Dataset([file], options) as data:
         return data.scan(jobs, threads=1), data.notes, data.slips

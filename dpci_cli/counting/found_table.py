@@ -12,23 +12,19 @@ from dpci_cli.counting.keys import FoundKeys
 from dpci_cli.errors import InputError
 from dpci_cli.reading.total_rows import is_total
 from dpci_cli.reading.values import read_value
+from dpci_cli.spelling import option
 from dpci_cli.survey.sizes import whole
 from dpci_cli.survey.table import StrataTable
 from dpci_cli.survey.weighting import scaled
 
 WEIGHT_NAME = re.compile(r"pw|(?:p|str|samp|sampling|final|design|base|per)?[_ .]?(?:weight|wgt|wt)", re.IGNORECASE)
-NOT_STRATIFIED = (
-    "the file is not a stratified simple random sample. Use --method weighted, with --cluster or --replicates "
-    "if the survey has them."
-)
-_ADD_STRATUM = "If a stratum column is lacking, add it with --stratum."
 
 
 class WeightsVary(InputError):
     """The weights give no population sizes. `init` then turns to the method weighted."""
 
     def __init__(self, column: str | None) -> None:
-        super().__init__(f"The weights in '{column}' vary within a stratum, so {NOT_STRATIFIED} {_ADD_STRATUM}")
+        super().__init__(f"The weights in '{column}' vary within a stratum, so {not_stratified()} {_add_stratum()}")
 
 
 def found_table(
@@ -42,7 +38,7 @@ def found_table(
     if len({tuple(read_value(text).loose for text in key) for key in ordered}) < len(ordered):
         raise InputError(
             f"Some values of {', '.join(keys.names)} differ only in case or in trailing zeros. "
-            "Spell each stratum one way, or list the strata in a table with --strata."
+            f"Spell each stratum one way, or list the strata in a table with {option('strata')}."
         )
     columns = {name: [key[at] for key in ordered] for at, name in enumerate(keys.names)}
     population = np.full(len(codes), np.nan)
@@ -88,17 +84,18 @@ def _population(keys: FoundKeys, ordered: list[tuple[str, ...]], sample: Ints, i
         if is_weight:
             raise WeightsVary(keys.size_column)
         raise InputError(
-            f"{name} varies within a stratum, but a stratum has one population size. Correct it. {_ADD_STRATUM}"
+            f"{name} varies within a stratum, but a stratum has one population size. Correct it. {_add_stratum()}"
         )
     if is_weight and (low < sample).any():
         raise InputError(
             f"Some weights in {name} are below 1, as when weights are scaled to a mean of 1, so they do not give the "
-            "population sizes. Use the weights before scaling, give the sizes with --strata, or use --method weighted."
+            f"population sizes. Use the weights before scaling, give the sizes with {option('strata')}, or use "
+            f"{option('method', 'weighted')}."
         )
     if not is_weight and not rates and (low % 1 != 0).any():
         raise InputError(
-            f"{name} holds populations that are not whole numbers. If it is a weight, use --weight-column; "
-            "if points separate thousands, add --decimal ,"
+            f"{name} holds populations that are not whole numbers. If it is a weight, use {option('weight_column')}; "
+            f"if points separate thousands, add {option('decimal', ',')}"
         )
     if (low > limits.POPULATION).any():
         raise InputError(f"{name} implies a population above the limit of 1e15. Check the column.")
@@ -117,3 +114,15 @@ def _as_typed(number: float) -> float:
     narrow = np.float32(number)
     short = float(str(narrow))
     return short if short == float(f"{short:.6g}") or abs(float(narrow) - number) <= 1e-13 * number else number
+
+
+def not_stratified() -> str:
+    return (
+        "the file is not a stratified simple random sample. "
+        f"Use {option('method', 'weighted')}, "
+        f"with {option('cluster')} or {option('replicates')} if the survey has them."
+    )
+
+
+def _add_stratum() -> str:
+    return f"If a stratum column is lacking, add it with {option('stratum')}."

@@ -18,6 +18,7 @@ from dpci_cli.reading.base import ReadOptions, find_column, no_such_column
 from dpci_cli.reading.inputs import DataFile, Inputs
 from dpci_cli.reading.members import are_different_tables
 from dpci_cli.reading.values import Matcher, clean, fold, read_value, scoped_code
+from dpci_cli.spelling import option
 from dpci_cli.statistics.amount import OfAmount
 from dpci_cli.survey.dimensions import FROM_LABELS, check_categories
 from dpci_cli.survey.method import statistic_of
@@ -69,7 +70,9 @@ def _stratum_columns(question: Question, data: Dataset) -> list[str]:
         return [name for name in table.columns if fold(name) not in counted and data.has(name)]
     for name in question.settings.stratum:
         if table.find(name) is None:
-            raise InputError(f"{table.name} has no column '{name}'.{suggestion(name, table.columns)} Check --stratum.")
+            raise InputError(
+                f"{table.name} has no column '{name}'.{suggestion(name, table.columns)} Check {option('stratum')}."
+            )
     return list(dict.fromkeys(table.find(name) or name for name in question.settings.stratum))
 
 
@@ -85,7 +88,7 @@ def tally_job(question: Question, data: Dataset, unrounded: bool = False) -> Tal
     settings, table = question.settings, question.table
     for column, _ in map(scoped_code, settings.na_value):
         if column and not (data.has(column) or (table and table.find(column))):
-            raise InputError(no_such_column(column, data.columns, data.first.name, "--na-value"))
+            raise InputError(no_such_column(column, data.columns, data.first.name, option("na_value")))
     weighting = question.weighting(data.columns)
     if weighting and not table and not names:
         table = StrataTable("the data", {}, np.ones(1))
@@ -106,8 +109,8 @@ def _outcome(question: Question, data: Dataset) -> Listed | Amount | Condition |
         return _categories(question, data) if settings.categories else question.outcome
     if not isinstance(question.outcome, YesNo):
         raise InputError(
-            f"--statistic {statistic.name} is of a numeric column, and not of a condition. Give --outcome that "
-            "column's name alone, and any condition to --where."
+            f"{option('statistic', statistic.name)} is of a numeric column, and not of a condition. "
+            f"Give {option('outcome')} that column's name alone, and any condition to {option('where')}."
         )
     return Amount(question.outcome.column, statistic, missing_is_zero=settings.missing == "no")
 
@@ -118,12 +121,14 @@ def _categories(question: Question, data: Dataset) -> Listed:
         return Listed(column, matcher_of(tuple(map(clean, listed))))
     position = find_column(column, data.first.columns, data.first.name)
     if position is None:
-        raise InputError(no_such_column(column, data.columns, data.first.name, "--outcome"))
+        raise InputError(no_such_column(column, data.columns, data.first.name, option("outcome")))
     codes = map(scoped_code, question.settings.na_value)
     missing = {code.loose for name, code in codes if name is None or fold(name) == fold(column)}
     pairs = [pair for pair in data.first.categories(position) if not {read_value(t).loose for t in pair} & missing]
     if len(pairs) < 2:
-        raise InputError(f"'{column}' has no value labels to take categories from. List them: --categories A,B,...")
+        raise InputError(
+            f"'{column}' has no value labels to take categories from. List them: {option('categories', 'A,B,...')}"
+        )
     check_categories([label for _, label in pairs], question.outcome)
     if question.settings.value_labels == "labels":
         return Listed(column, Matcher([label for _, label in pairs]))

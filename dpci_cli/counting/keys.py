@@ -11,6 +11,7 @@ from dpci_cli.conditions.evaluate import Batch, Evaluator
 from dpci_cli.errors import InputError
 from dpci_cli.reading.column import Array, Coded
 from dpci_cli.reading.values import Matcher
+from dpci_cli.spelling import option
 from dpci_cli.survey.table import StrataTable
 
 
@@ -65,11 +66,13 @@ def _repeated(table: StrataTable, names: Sequence[str], rows: list[int]) -> str:
         return (
             f"{table.name} lists {len(table):,} strata, but the data has none of its key columns "
             f"({', '.join(absent) or 'it has none'}). Give the stratum column the same name in both files; "
-            "if the table's header was misread, add --strata-skip LINES, and if the data's was, --skip, --delimiter "
-            "or --encoding."
+            f"if the table's header was misread, add {option('strata_skip', 'LINES')}, and if the data's was, "
+            f"{option('skip')}, {option('delimiter')} or {option('encoding')}."
         )
     first_of_each = {tuple(table.key(row, names).values()): row for row in reversed(rows)}
-    hint = f" If {' or '.join(absent)} is part of the key, the data and --stratum need it too." if absent else ""
+    hint = (
+        f" If {' or '.join(absent)} is part of the key, the data and {option('stratum')} need it too." if absent else ""
+    )
     strata = table.describe(sorted(first_of_each.values()), names)
     return f"{table.name} has a repeated key under {', '.join(names)}: {strata}. Keep one row a stratum.{hint}"
 
@@ -142,7 +145,9 @@ class FoundKeys:
             low, high = self.sizes[key] = min(low, sizes[0]), max(high, sizes[1])
             self.size_varies |= high > low * (1 + 2e-6)
         if key not in self.codes_by_key and self.size == limits.STRATA:
-            raise InputError(f"The data has more than the limit of {limits.STRATA:,} strata. Check --stratum.")
+            raise InputError(
+                f"The data has more than the limit of {limits.STRATA:,} strata. Check {option('stratum')}."
+            )
         return self.codes_by_key.setdefault(key, self.size + 1)
 
     def update(self, other: "FoundKeys") -> Array:

@@ -7,6 +7,7 @@ from dpci_cli.conditions.findings import Findings
 from dpci_cli.conditions.multiple_choice import likely_lists, lists
 from dpci_cli.conditions.syntax import Compare, Condition, Contains, Literal, OneOf, for_shell, leaves, spell
 from dpci_cli.reading.values import read_value
+from dpci_cli.spelling import option
 
 
 def unreadable(column: str, flag: str) -> str:
@@ -51,7 +52,7 @@ def typos(conditions: list[Condition], findings: Findings) -> Iterator[str]:
         ):
             yield (
                 f"{_holds_lists(leaf.column)}, as 1,3 may, but '{spell(leaf)}' reads each as one number. Ask about "
-                f"one answer with {_contains(leaf.column)}. If they are numbers, say so with --decimal ,"
+                f"one answer with {_contains(leaf.column)}. If they are numbers, say so with {option('decimal', ',')}"
             )
         elif isinstance(leaf, Contains) and _has_decimals(leaf, findings.cells[leaf.column]):
             yield (

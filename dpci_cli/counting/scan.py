@@ -6,6 +6,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
+from contextvars import copy_context
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -82,7 +83,9 @@ class Dataset:
             except BaseException as error:
                 errors.append(error)
 
-        workers = [threading.Thread(target=run, daemon=True) for _ in range(threads or _cores())]
+        workers = [
+            threading.Thread(target=copy_context().run, args=[run], daemon=True) for _ in range(threads or _cores())
+        ]
         for worker in workers:
             worker.start()
         try:

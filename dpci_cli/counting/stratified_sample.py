@@ -14,6 +14,7 @@ from dpci_cli.privacy.design import StratifiedDesign
 from dpci_cli.privacy.sums import Counts, Sums
 from dpci_cli.reading.base import find_column
 from dpci_cli.reading.values import read_value
+from dpci_cli.spelling import option
 from dpci_cli.survey.question import Question
 from dpci_cli.survey.table import StrataTable, rows_equal_to_the_rest
 
@@ -87,8 +88,8 @@ class StratifiedSample(Sample):
 def _revealed(question: Question) -> Iterator[str]:
     if question.public_sizes and (question.table is None or question.table.sample is None):
         yield (
-            "No strata table declares the sample sizes, and this method reveals them. If they are secret, "
-            "as in a file that was filtered beforehand, use --method joint-priv."
+            "No strata table declares the sample sizes, and this method reveals them. "
+            f"If they are secret, as in a file that was filtered beforehand, use {option('method', 'joint-priv')}."
         )
 
 
@@ -128,16 +129,16 @@ def _size_problems(
         )
     elif empty.any() and question.public_sizes:
         yield (
-            f"The data has no rows for {strata(empty)}, which {table.name} lists. With public sample sizes every "
-            "stratum needs rows: check that the file is whole, remove any subtotal from the table, merge strata, "
-            "or use --method joint-priv."
+            f"The data has no rows for {strata(empty)}, which {table.name} lists. "
+            "With public sample sizes every stratum needs rows: check that the file is whole, remove any subtotal "
+            f"from the table, merge strata, or use {option('method', 'joint-priv')}."
         )
     if not question.public_sizes:
         return
     if table.sample is not None and (differs := (sample != table.sample) & ~empty).any():
         yield (
             f"The number of rows differs from the sample size in {table.name} for {strata(differs)}. "
-            "The file may be cut off or filtered: use the whole sample with --where, or correct the table."
+            f"The file may be cut off or filtered: use the whole sample with {option('where')}, or correct the table."
         )
 
 

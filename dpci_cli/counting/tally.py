@@ -18,6 +18,7 @@ from dpci_cli.counting.weights import WeightTally
 from dpci_cli.errors import InputError
 from dpci_cli.reading.column import Array, Coded
 from dpci_cli.reading.values import NO, YES, Matcher
+from dpci_cli.spelling import option
 from dpci_cli.statistics.amount import Additive, OfAmount
 from dpci_cli.survey.weighting import Weighting
 
@@ -129,21 +130,25 @@ class TallyJob:
     def _design_columns(self) -> dict[str, Sequence[str]]:
         weighting = self.weighting
         return {
-            "--stratum": self.keys.names,
-            "--population-column or --weight-column": self._size_columns,
-            "--counts": COUNT_COLUMNS if self.aggregated else [],
-            "--weight-column": [weighting.column] if weighting and weighting.column else [],
-            "--unit": self.unit,
-            "--max-weight-by": [weighting.classes.column] if weighting and weighting.classes else [],
-            "--cluster": [weighting.cluster] if weighting and weighting.cluster else [],
-            "--replicates": weighting.replicates if weighting else [],
+            option("stratum"): self.keys.names,
+            f"{option('population_column')} or {option('weight_column')}": self._size_columns,
+            option("counts", True): COUNT_COLUMNS if self.aggregated else [],
+            option("weight_column"): [weighting.column] if weighting and weighting.column else [],
+            option("unit"): self.unit,
+            option("max_weight_by"): [weighting.classes.column] if weighting and weighting.classes else [],
+            option("cluster"): [weighting.cluster] if weighting and weighting.cluster else [],
+            option("replicates"): weighting.replicates if weighting else [],
         }
 
     @property
     def needs(self) -> dict[str, str]:
-        asked = {"--outcome": columns_in(self.outcome), "--where": columns_in(self.where), "--by": columns_in(*self.by)}
+        asked = {
+            option("outcome"): columns_in(self.outcome),
+            option("where"): columns_in(self.where),
+            option("by"): columns_in(*self.by),
+        }
         if self.has_bands:
-            asked["--standardise"] = columns_in(*self.by[-1:])
+            asked[option("standardise")] = columns_in(*self.by[-1:])
         return {name: flag for flag, names in (self._design_columns | asked).items() for name in names}
 
     @property
@@ -196,7 +201,9 @@ class Tally:
 
     def _make_room(self) -> None:
         if self.keys.size * self.job.groups * self.job.answers / 2 > limits.CELLS:
-            raise InputError(f"Strata times groups exceeds the limit of {limits.CELLS:,}. List fewer --groups.")
+            raise InputError(
+                f"Strata times groups exceeds the limit of {limits.CELLS:,}. List fewer {option('groups')}."
+            )
         if lacking := max(self.keys.size, 1) + 1 - len(self.cells):
             self.cells = np.concatenate([self.cells, np.zeros((lacking, *self.cells.shape[1:]), np.int64)])
             self.summaries = np.concatenate([self.summaries, np.zeros(lacking, np.int64)])
@@ -276,8 +283,8 @@ class Tally:
         whole = (sample == np.floor(sample)) & (positive == np.floor(positive))
         if not (whole & (positive >= 0) & (positive <= sample) & (sample <= limits.ROWS)).all():
             raise InputError(
-                "With --counts, 'sample' and 'positive' must be whole numbers with 0 <= positive <= sample "
-                f"<= {limits.ROWS:,} in every row. Correct the query that made them."
+                f"With {option('counts', True)}, 'sample' and 'positive' must be whole numbers with 0 <= positive <= "
+                f"sample <= {limits.ROWS:,} in every row. Correct the query that made them."
             )
         np.add.at(self.cells[:, 0, YES], stratum, positive.astype(np.int64))
         np.add.at(self.cells[:, 0, NO], stratum, (sample - positive).astype(np.int64))

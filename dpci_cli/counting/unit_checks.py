@@ -10,13 +10,10 @@ from dpci_cli.counting.units import FoundUnits
 from dpci_cli.counting.weighted_sums import TalliedWeights
 from dpci_cli.diagnostics import Diagnostic, Severity, diagnose
 from dpci_cli.ledger.unit import as_flags, in_words
+from dpci_cli.spelling import option
 from dpci_cli.survey.weighting import Weighting
 
 _MOST_CUT = 0.5  # of the weight
-_TRIMMED = (
-    "Some units were scaled down to --max-weight. The interval does not allow for the bias that this may bring; "
-    "`dpci inspect` shows it."
-)
 
 
 def diagnostics(weighted: TalliedWeights, columns: Sequence[str]) -> list[Diagnostic]:
@@ -29,7 +26,7 @@ def diagnostics(weighted: TalliedWeights, columns: Sequence[str]) -> list[Diagno
         *diagnose(Severity.ERROR, unit_problems(units, weighting, tally.keys.names)),
         *diagnose(Severity.REFUSAL, units_above_bound(units, weighting)),
         *diagnose(Severity.SLIP, slips),
-        *diagnose(Severity.WARNING, [_TRIMMED] if units.some_above_bound and weighting.trim else []),
+        *diagnose(Severity.WARNING, [_trimmed()] if units.some_above_bound and weighting.trim else []),
     ]
 
 
@@ -50,7 +47,7 @@ def units_above_bound(units: FoundUnits, weighting: Weighting) -> Iterator[str]:
     if not units.some_above_bound or weighting.trim:
         return
     assert weighting.bounds is not None
-    unit, bound = in_words(weighting.unit), f"--max-weight {weighting.bound:.12g}"
+    unit, bound = in_words(weighting.unit), option("max_weight", format(weighting.bound, ".12g"))
     if weighting.bounds.differ:
         fault = (
             f"Some {unit} weighs more than the bound of its group. If it spans groups, its weights, each as a "
@@ -59,25 +56,27 @@ def units_above_bound(units: FoundUnits, weighting: Weighting) -> Iterator[str]:
     elif weighting.column is None:
         fault = f"Some {unit} has more rows than {bound}, which bounds them in a file with no weights"
     else:
-        fault = f"The weights of some {unit} add up to more than {bound}, which bounds their sum under --unit"
+        fault = f"The weights of some {unit} add up to more than {bound}, which bounds their sum under {option('unit')}"
     yield (
-        f"{fault}. Raise the bound, or scale such units down with --trim-weights; `dpci inspect` shows what each costs."
+        f"{fault}. Raise the bound, or scale such units down with {option('trim_weights', True)}; "
+        "`dpci inspect` shows what each costs."
     )
 
 
 def _unused_weights(weighting: Weighting, columns: Sequence[str]) -> Iterator[str]:
     if weighting.column is None and (named := list(filter(WEIGHT_NAME.fullmatch, columns))):
         yield (
-            f"With no --weight-column every row weighs 1, but the data has a column '{named[0]}'. If that is the "
-            f"sampling weight, add --weight-column {named[0]}."
+            f"With no {option('weight_column')} every row weighs 1, but the data has a column '{named[0]}'. "
+            f"If that is the sampling weight, add {option('weight_column', named[0])}."
         )
 
 
 def _trimming_slips(units: FoundUnits, weighting: Weighting) -> Iterator[str]:
     if weighting.trim and units.share_cut > _MOST_CUT:
         yield (
-            f"Trimming cuts off most of the weight. Under --unit, --max-weight bounds the sum of the weights of each "
-            f"{in_words(weighting.unit)}: raise it, or if ids start again in each area, repeat --unit to make a key."
+            f"Trimming cuts off most of the weight. Under {option('unit')}, {option('max_weight')} bounds the sum of "
+            f"the weights of each {in_words(weighting.unit)}: raise it, or if ids start again in each area, repeat "
+            f"{option('unit')} to make a key."
         )
 
 
@@ -97,14 +96,21 @@ def one_row_each(ids: UnitIds) -> Iterator[str]:
         yield _missing_id(ids.columns)
     if (rows[:no_id] > 1).any():
         yield (
-            f"Some {in_words(ids.columns)} has several rows, and the stratified methods protect only one. Use "
-            "--method weighted, with --max-weight as the bound on the sum of a unit's weights. If the ids start again "
-            "in each stratum, repeat --unit to make a key."
+            f"Some {in_words(ids.columns)} has several rows, and the stratified methods protect only one. "
+            f"Use {option('method', 'weighted')}, with {option('max_weight')} as the bound on the sum of a unit's "
+            f"weights. If the ids start again in each stratum, repeat {option('unit')} to make a key."
         )
 
 
 def _missing_id(unit: tuple[str, ...]) -> str:
     return (
         f"The id {in_words(unit)} is missing in some rows, so they cannot be protected with their unit. "
-        "Fill it in, or check --unit."
+        f"Fill it in, or check {option('unit')}."
+    )
+
+
+def _trimmed() -> str:
+    return (
+        f"Some units were scaled down to {option('max_weight')}. "
+        "The interval does not allow for the bias that this may bring; `dpci inspect` shows it."
     )

@@ -15,6 +15,7 @@ from dpci_cli.counting.cluster_labels import is_whole_id
 from dpci_cli.counting.numbering import Numbers, numbered
 from dpci_cli.errors import InputError
 from dpci_cli.reading.column import Array, Column, binary_parts, cast, filled, is_text, take, text_array, to_numpy
+from dpci_cli.spelling import option
 
 _MISSING = -(2**63)
 _MOST_DIGITS = 18  # so many always fit in 64 bits
@@ -63,8 +64,8 @@ class UnitIds:
         self.rows += rows
         if self.rows > limits.UNIT_ROWS:
             raise InputError(
-                f"--unit holds every row in memory, and the data has more than the limit of {limits.UNIT_ROWS:,}. "
-                "Release it in parts that share no unit."
+                f"{option('unit')} holds every row in memory, and the data has more than the limit of "
+                f"{limits.UNIT_ROWS:,}. Release it in parts that share no unit."
             )
 
     def take_numbers(self) -> NumberedUnits:
@@ -86,8 +87,8 @@ def _number_column(batches: list[Ids]) -> tuple[Numbers, Array]:
     """The rows' numbers in one column of the key, and which rows lack it."""
     if len({ids.from_floats for ids in batches if ids.texts is not None}) > 1:
         raise InputError(
-            "Some ids of --unit are not whole numbers, and one file stores them as numbers and another as text. "
-            "A unit could then be split, as 12.1 and 12.10. Store the ids as text in every file."
+            f"Some ids of {option('unit')} are not whole numbers, and one file stores them as numbers and another as "
+            "text. A unit could then be split, as 12.1 and 12.10. Store the ids as text in every file."
         )
     starts = np.cumsum([0, *(len(ids.whole) for ids in batches)])
     text_rows = np.concatenate([ids.text_rows + start for ids, start in zip(batches, starts, strict=False)])

@@ -20,6 +20,7 @@ from dpci_cli.privacy import unit_grid
 from dpci_cli.privacy.contribution import MOST_ROWS_COUNTED
 from dpci_cli.privacy.unit_grid import FULL_LOAD
 from dpci_cli.reading.column import Array, Coded
+from dpci_cli.spelling import option
 
 _AT_THE_BOUND = 1 + 2e-7  # weights that were saved in single precision may sum to this much more than they should
 
@@ -89,8 +90,8 @@ class _Units:
             )
         if not self.weights.unrounded and self.loads.max() >= unit_grid.EXACT_BELOW:
             raise InputError(
-                "Some unit weighs millions of times --max-weight. Check --unit and --max-weight, and look in the "
-                "weights for a code that means missing."
+                f"Some unit weighs millions of times {option('max_weight')}. Check {option('unit')} and "
+                f"{option('max_weight')}, and look in the weights for a code that means missing."
             )
 
     def summed(self) -> FoundUnits:

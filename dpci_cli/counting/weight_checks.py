@@ -15,6 +15,7 @@ from dpci_cli.counting.weighted_sums import TalliedWeights
 from dpci_cli.counting.weights import WeightTally
 from dpci_cli.designs.weighted import WeightedDesign
 from dpci_cli.settings import CONFIG_NAME
+from dpci_cli.spelling import option, options
 
 LEAST_SHARE_FOUND = 0.8  # of the declared clusters
 LEAST_SHARE_OF_ROUNDED = 2 / 3  # the same, if their numbers were rounded up
@@ -46,31 +47,39 @@ def column_problems(weights: WeightTally, kinds: set[int]) -> Iterator[str]:
     if odd.NEGATIVE in kinds:
         yield f"Some weights in {name} are negative, which a sampling weight cannot be. Correct them, or set them to 0."
     if odd.NOT_A_NUMBER in kinds:
-        yield f"{name} holds values that are not numbers. Correct them, or check --weight-column and --decimal."
-    if odd.NO_WEIGHT in kinds:
         yield (
-            f"The weight {name} is missing in some rows. Give them a weight, 0 if they are outside the sample, "
-            f'or leave them out with --where "`{weighting.column}` is not missing".'
+            f"{name} holds values that are not numbers. "
+            f"Correct them, or check {option('weight_column')} and {option('decimal')}."
+        )
+    if odd.NO_WEIGHT in kinds:
+        has_weight = f'"`{weighting.column}` is not missing"'
+        yield (
+            f"The weight {name} is missing in some rows. Give them a weight, 0 if they are outside the sample, or "
+            f"leave them out with {option('where', has_weight)}."
         )
     if odd.NO_REPLICATE in kinds:
         yield "Some rows lack a replicate weight. Fill them in, with 0 for a row that a replicate drops."
     if odd.REPLICATE_NOT_A_NUMBER in kinds:
-        yield "The replicate weights hold values that are not numbers. Correct them, or check --replicates."
+        yield f"The replicate weights hold values that are not numbers. Correct them, or check {option('replicates')}."
     drift = evidence["from weights"]
     if drift > min(0.5 * evidence["weights"], 2 * evidence["from one"] + 1e-9 * evidence["weights"]):
         yield (
             f"A row's replicates do not average to its weight in {name}, so they look like multipliers and not "
-            "weights. Multiply each by the weight; if they belong to another weight, correct --weight-column."
+            "weights. Multiply each by the weight; "
+            f"if they belong to another weight, correct {option('weight_column')}."
         )
     if evidence["their gain"] > 0.5 * evidence["never dropped"] / max(len(weighting.replicates), 1) > 0:
         yield (
-            "Some rows are dropped by none of the jackknife's replicates, so a replicate column is missing. Export all "
-            "of them. If the set is whole, check --replicate-type (the paired jackknife is jk2), or state its "
-            "--replicate-scale."
+            "Some rows are dropped by none of the jackknife's replicates, so a replicate column is missing. "
+            f"Export all of them. If the set is whole, check {option('replicate_type')} (the paired jackknife is "
+            f"jk2), or state its {option('replicate_scale')}."
         )
     _, labels, sums = weights.sums.entries()
     if weighting.cluster and sums[labels == NO_LABEL, 0].any():
-        yield (f"Some rows have a weight, but no cluster under '{weighting.cluster}'. Fill it in, or check --cluster.")
+        yield (
+            f"Some rows have a weight, but no cluster under '{weighting.cluster}'. "
+            f"Fill it in, or check {option('cluster')}."
+        )
 
 
 def above_bound(weights: WeightTally, classes: Ints) -> Iterator[str]:
@@ -78,16 +87,16 @@ def above_bound(weights: WeightTally, classes: Ints) -> Iterator[str]:
     weighting, declared = weights.weighting, weights.bounded.declared
     if weighting.trim or not len(classes):
         return
-    bound = f"--max-weight {declared.largest:.12g}"
+    bound = option("max_weight", format(declared.largest, ".12g"))
     if declared.of_stratum is not None:
         bound = "the bound of their stratum or class" if declared.classes else "the bound of their stratum"
     elif declared.classes:
         names = [*(f"'{text}'" for text in declared.classes.matcher.texts), "an unlisted value", "a missing value"]
         listed = ", ".join(names[place] for place in classes[:_MOST_NAMED])
-        bound = f"the --max-weight of their '{declared.classes.column}' ({listed})"
+        bound = f"the {option('max_weight')} of their '{declared.classes.column}' ({listed})"
     yield (
-        f"Some weights in '{weighting.column}' are above {bound}. Raise it, or cap them with --trim-weights; "
-        "`dpci inspect` shows what each costs."
+        f"Some weights in '{weighting.column}' are above {bound}. "
+        f"Raise it, or cap them with {option('trim_weights', True)}; `dpci inspect` shows what each costs."
     )
 
 
@@ -99,7 +108,7 @@ def class_slips(bounded: BoundTally) -> Iterator[str]:
     if unused := [text for text, rows in zip(classes.matcher.texts, bounded.class_rows, strict=False) if not rows]:
         yield (
             f"No row of '{classes.column}' is {' or '.join(map(repr, unused[:_MOST_NAMED]))}, and some have a value "
-            "that --max-weight does not list, which takes the largest bound. Check the spelling."
+            f"that {option('max_weight')} does not list, which takes the largest bound. Check the spelling."
         )
 
 
@@ -149,8 +158,8 @@ def weight_slips(weighted: TalliedWeights) -> Iterator[str]:
     declared = weighted.weighting.cluster_sizes
     if declared is not None and weighted.found.sum() < _least_found(declared):
         yield (
-            "Many declared clusters have no rows. Declare the clusters in the sample, and not those in the population; "
-            "if their numbers repeat across strata, name the strata with --stratum."
+            "Many declared clusters have no rows. Declare the clusters in the sample, and not those in the "
+            f"population; if their numbers repeat across strata, name the strata with {option('stratum')}."
         )
     if _repeats_the_count(weighted) and not weighted.clusters.are_households:
         yield _copied_count(weighted)
@@ -183,26 +192,26 @@ def replicate_slips(weights: WeightTally) -> Iterator[str]:
     if kind == "brr" and 0 < spread < _LEAST_SPREAD_OF_LOOKALIKES:
         yield (
             "The replicate weights vary less than those of brr do, so the standard error would be too small. "
-            f"They look like Fay's: --replicate-type fay --fay {1 - math.sqrt(spread):.2g}. "
-            "Check that against the survey's documentation."
+            f"They look like Fay's: {options(replicate_type='fay', fay=format(1 - math.sqrt(spread), '.2g'))}. Check "
+            "that against the survey's documentation."
         )
     elif kind == "bootstrap" and 0 < spread < _LEAST_SPREAD_OF_LOOKALIKES:
         yield (
             "The replicate weights vary less than those of a rescaled bootstrap do, so the standard error would be "
             f"about {1 - math.sqrt(spread):.0%} too small. A bootstrap that draws m of a stratum's m clusters, as R's "
-            "as.svrepdesign does, needs --replicate-scale m / ((m - 1) (R - 1)) for R replicates: in R, design$scale "
-            "times design$rscales. For another kind, take the scale from the survey's documentation."
+            f"as.svrepdesign does, needs {option('replicate_scale')} m / ((m - 1) (R - 1)) for R replicates: in R, "
+            "design$scale times design$rscales. For another kind, take the scale from the survey's documentation."
         )
     elif not _LEAST_SPREAD <= spread <= _MOST_SPREAD:
         yield (
             f"The replicate weights vary {spread:.2g} times as much as their declared type implies, so the variance "
-            "would be wrong by as much. Check --replicate-type, --fay and --replicate-scale against the survey's "
-            "documentation. The paired jackknife, jk2, has scale 1."
+            f"would be wrong by as much. Check {option('replicate_type')}, {option('fay')} and "
+            f"{option('replicate_scale')} against the survey's documentation. The paired jackknife, jk2, has scale 1."
         )
     elif evidence["cut"] > _MOST_CUT * evidence["lengths"]:
         yield (
-            "Some rows' replicate weights stray further than --max-weight allows and were drawn in, which understates "
-            "the standard error. Raise --max-weight."
+            f"Some rows' replicate weights stray further than {option('max_weight')} allows and were drawn in, which "
+            f"understates the standard error. Raise {option('max_weight')}."
         )
 
 
@@ -212,24 +221,27 @@ def total_slips(weights: WeightTally) -> Iterator[str]:
     if not rows:
         return
     if weights.weighting.column is None:
-        yield "With no weights, a total is over the rows of this file, and not a population. Name --weight-column."
+        yield (
+            "With no weights, a total is over the rows of this file, and not a population. "
+            f"Name {option('weight_column')}."
+        )
         return
     mean, name = summed / rows, f"'{weights.weighting.column}'"
     if mean < _LEAST_MEAN_WEIGHT:
         yield (
             "The weights average about 1 or less, so they may have been scaled, and a total would not be a number of "
-            "people. Use weights that add up to the population, or multiply these with --weight-scale."
+            f"people. Use weights that add up to the population, or multiply these with {option('weight_scale')}."
         )
     elif weights.lightest < weights.heaviest and _is_one_with_implied_decimals(mean, rows):
         yield (
             f"The weights in {name} average a power of ten, as do weights that were scaled to a mean of 1 and saved "
-            "with implied decimals. A total would then not be a number of people. Give a --weight-scale that makes "
-            "them add up to the population."
+            "with implied decimals. A total would then not be a number of people. "
+            f"Give a {option('weight_scale')} that makes them add up to the population."
         )
     elif summed > _EVERYONE_ALIVE:
         yield (
-            f"The weights in {name} add up to more people than there are on Earth. If they have implied decimals, "
-            "give --weight-scale, such as 0.01 for two."
+            f"The weights in {name} add up to more people than there are on Earth. "
+            f"If they have implied decimals, give {option('weight_scale')}, such as 0.01 for two."
         )
 
 
@@ -249,8 +261,8 @@ def share_slips(weighted: TalliedWeights, design: WeightedDesign) -> Iterator[st
     held = (design.shape.pooled(weighted.by_cluster.sum(axis=1)) > 0).sum(axis=1)
     if ((held == 1) & (rows >= _ROWS_THAT_SHOW) & ~design.declared.is_one_cluster).any():
         yield (
-            "A group lies in a single cluster, so its sampling error cannot be estimated, and its interval would "
-            "be too narrow. Merge it with another group, or leave it out of --groups."
+            "A group lies in a single cluster, so its sampling error cannot be estimated, and its interval would be "
+            f"too narrow. Merge it with another group, or leave it out of {option('groups')}."
         )
 
 
@@ -259,8 +271,9 @@ def class_warnings(bounded: BoundTally) -> Iterator[str]:
     classes, unlisted = bounded.declared.classes, bounded.declared.unlisted
     if classes and unlisted and not bounded.class_rows[classes.unlisted]:
         yield (
-            f"--max-weight does not list {', '.join(map(repr, unlisted[:_MOST_NAMED]))}, so the noise there follows "
-            f"the largest bound. Name the values of '{classes.column}' alike in both places, by code or by label."
+            f"{option('max_weight')} does not list {', '.join(map(repr, unlisted[:_MOST_NAMED]))}, so the noise there "
+            f"follows the largest bound. Name the values of '{classes.column}' alike in both places, by code or by "
+            "label."
         )
 
 
@@ -268,6 +281,6 @@ def weight_warnings(weighted: TalliedWeights) -> Iterator[str]:
     yield from class_warnings(weighted.weights.bounded)
     if weighted.weighting.trim and len(weighted.classes_above_bound):
         yield (
-            "Some weights were capped at --max-weight. The interval does not allow for the bias that this may bring; "
-            "`dpci inspect` shows it."
+            f"Some weights were capped at {option('max_weight')}. "
+            "The interval does not allow for the bias that this may bring; `dpci inspect` shows it."
         )

@@ -16,6 +16,7 @@ from dpci_cli.designs.weighted import WeightedDesign
 from dpci_cli.errors import InputError
 from dpci_cli.privacy.sums import UnroundedSums, WeightSums
 from dpci_cli.reading.column import Array
+from dpci_cli.spelling import option
 from dpci_cli.survey.domains import Domains
 
 
@@ -44,9 +45,9 @@ class TalliedWeights(Places):
         self.df = self.weighting.degrees_of_freedom(self.kind)
         if parts * domains.shape.cells * (self._outcome.max() + 1) > limits.SUMS:
             raise InputError(
-                f"{'Units' if self.weighting.units_are_clusters else 'Clusters or replicates'}, times groups, "
-                f"times outcomes exceeds the limit of {limits.SUMS:,}. "
-                "List fewer --groups or --categories."
+                f"{'Units' if self.weighting.units_are_clusters else 'Clusters or replicates'}, times groups, times "
+                f"outcomes exceeds the limit of {limits.SUMS:,}. "
+                f"List fewer {option('groups')} or {option('categories')}."
             )
 
     def design(self, subpopulation: bool) -> WeightedDesign:

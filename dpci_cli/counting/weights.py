@@ -17,6 +17,7 @@ from dpci_cli.counting.weighted_rows import LARGEST, WeightedRows
 from dpci_cli.errors import InputError
 from dpci_cli.privacy.grid import on_grid, squared_on_grid
 from dpci_cli.reading.column import Array, Coded, Column, to_numpy
+from dpci_cli.spelling import option
 from dpci_cli.survey.bounds import WeightBounds
 from dpci_cli.survey.weighting import Weighting, scaled
 
@@ -88,8 +89,8 @@ class WeightTally:
         self.held += batches
         if sum(len(rows.given) * len(rows.replicates) for rows in self.held) > limits.UNIT_REPLICATES:
             raise InputError(
-                "--unit holds every replicate weight in memory, and rows times replicates exceeds the limit of "
-                f"{limits.UNIT_REPLICATES:,}. Release the data in parts that share no unit."
+                f"{option('unit')} holds every replicate weight in memory, and rows times replicates exceeds the "
+                f"limit of {limits.UNIT_REPLICATES:,}. Release the data in parts that share no unit."
             )
 
     def take_held(self) -> list[WeightedRows]:

@@ -8,6 +8,7 @@ from dpci_cli.arrays import Bools
 from dpci_cli.inference.intervals import Estimates, Intervals, z_value
 from dpci_cli.inference.weighted_totals import Declared
 from dpci_cli.privacy.design import StratifiedDesign
+from dpci_cli.spelling import option
 
 Flags = Mapping[str, Bools]  # where each is raised
 
@@ -92,7 +93,7 @@ def noisy_size_warnings(estimates: Estimates) -> Iterator[str]:
     if variation > MOST_VARIATION:
         yield (
             f"A noisy sample size has a coefficient of variation of {variation:.2f}, above {MOST_VARIATION}, so the "
-            "interval may be biased or too wide. Use --method joint-priv, a larger rho or fewer strata."
+            f"interval may be biased or too wide. Use --method joint-priv, a larger rho or fewer strata."
         )
     unseen = 0 if estimates.first.unseen is None else estimates.first.unseen[0, 0]
     if unseen > MOST_UNSEEN:
@@ -105,8 +106,8 @@ def noisy_size_warnings(estimates: Estimates) -> Iterator[str]:
 def confidence_slips(confidence: float) -> Iterator[str]:
     if confidence < 0.5:
         yield (
-            f"--confidence {confidence:g} asks for a {confidence * 100:.10g}% interval, which misses the truth more "
-            f"often than not. Did you mean {1 - confidence:g}?"
+            f"{option('confidence', format(confidence, 'g'))} asks for a {confidence * 100:.10g}% interval, which "
+            f"misses the truth more often than not. Did you mean {1 - confidence:g}?"
         )
 
 

@@ -15,6 +15,7 @@ from dpci_cli.ledger.input_names import InputNames
 from dpci_cli.ledger.unit import PART_OF_A_UNIT, as_flags, in_words, lies_within, same_unit
 from dpci_cli.ledger.waves import Waves
 from dpci_cli.privacy.budget import ADD_REMOVE, SUBSTITUTE, spell_rho
+from dpci_cli.spelling import option
 
 
 class Charge(NamedTuple):
@@ -141,12 +142,12 @@ class Ledger:
         if self.waves and None in asked:
             raise InputError(
                 f"The ledger {self.file.path} caps any {self.waves.length} consecutive wave(s), so a release must "
-                "name its wave. Nothing was spent. Add --wave N."
+                f"name its wave. Nothing was spent. Add {option('wave', 'N')}."
             )
         if not self.waves and asked - {None}:
             raise InputError(
-                f"--wave was given, but the ledger {self.file.path} has no waves. Nothing was spent. "
-                "Drop --wave, or turn waves on with `dpci budget init --waves K`."
+                f"{option('wave')} was given, but the ledger {self.file.path} has no waves. Nothing was spent. "
+                f"Drop {option('wave')}, or turn waves on with `dpci budget init --waves K`."
             )
         if len(asked) > 1:
             raise InputError("A batch has one wave. Nothing was spent. Publish each wave by itself.")
@@ -155,8 +156,8 @@ class Ledger:
     def _pinned(self, charge: Charge) -> "Ledger":
         if self.neighbours == ADD_REMOVE and charge.neighbours == SUBSTITUTE:
             raise BudgetError(
-                f"The ledger {self.file.path} protects who is in the sample (add-remove), and this method reveals "
-                "the sample sizes. Nothing was spent. Use --method joint-priv or strnz-priv."
+                f"The ledger {self.file.path} protects who is in the sample (add-remove), and this method reveals the "
+                f"sample sizes. Nothing was spent. Use {option('method', 'joint-priv')} or strnz-priv."
             )
         if self.neighbours == ADD_REMOVE or charge.stratum is None:
             return self
@@ -164,7 +165,7 @@ class Ledger:
             raise BudgetError(
                 f"The ledger {self.file.path} accounts for substitution within the strata of {_listed(self.stratum)}, "
                 f"and cannot add a release stratified by {_listed(charge.stratum)}. Nothing was spent. "
-                "Use the same --stratum."
+                f"Use the same {option('stratum')}."
             )
         if self.stratum is not None and list(self.told_apart) != list(charge.told_apart):
             keys = _listed(sorted({*self.told_apart} ^ {*charge.told_apart})[:6])
@@ -254,18 +255,18 @@ def set_cap(
         if sets_unit:
             _check_new_unit(ledger, path, change)
         if (cap := cap or ledger.cap) is None:
-            raise InputError(f"The ledger {path} has no cap yet. Give one with --rho.")
+            raise InputError(f"The ledger {path} has no cap yet. Give one with {option('rho')}.")
         if ledger.cap not in (None, cap) and not change:
             raise InputError(
                 f"The ledger {path} already has a cap of {spell_rho(ledger.cap or 0)}. "
-                "To replace it, add --change; the change is recorded."
+                f"To replace it, add {option('change', True)}; the change is recorded."
             )
         before, terms = _wave_terms(ledger, None, None), _wave_terms(ledger, waves, earlier_wave)
         if terms != before and ledger.cap is not None and not change:
             held = f"any {ledger.waves.length} consecutive wave(s)" if ledger.waves else "all time"
             raise InputError(
                 f"The cap of the ledger {path} holds for {held}. "
-                "To change how its waves count, add --change; the change is recorded."
+                f"To change how its waves count, add {option('change', True)}; the change is recorded."
             )
         if cap != ledger.cap or terms != before or sets_unit or (neighbours and not ledger.neighbours):
             entry = {"kind": "cap", "time": now(), "cap": str(cap), "neighbours": neighbours, "stratum": None}
@@ -277,19 +278,21 @@ def _check_new_unit(ledger: Ledger, path: Path, change: bool) -> None:
     if ledger.releases:
         raise InputError(
             f"The releases in the ledger {path} were charged for each {in_words(ledger.unit)}, so its unit cannot "
-            "change. Drop --unit."
+            f"change. Drop {option('unit')}."
         )
     if ledger.unit and not change:
         raise InputError(
             f"The ledger {path} protects each {in_words(ledger.unit)}. "
-            "To replace its unit, add --change; the change is recorded."
+            f"To replace its unit, add {option('change', True)}; the change is recorded."
         )
 
 
 def _wave_terms(ledger: Ledger, waves: int | None, earlier_wave: int | None) -> dict[str, int]:
     """What a cap entry says of waves."""
     if earlier_wave is not None and not ((waves or ledger.waves) and ledger.releases):
-        raise InputError("--earlier-wave places the releases made before --waves was turned on. Drop it here.")
+        raise InputError(
+            f"{option('earlier_wave')} places the releases made before {option('waves')} was turned on. Drop it here."
+        )
     if ledger.waves:
         waves = waves or ledger.waves.length
         earlier_wave = ledger.waves.earlier_wave if earlier_wave is None else earlier_wave

@@ -22,11 +22,7 @@ from dpci_cli.ledger.nearby import has_cap, listed, other_than
 from dpci_cli.paths import folder_of, holders, is_stream, same_path, short, sidecar, spellings
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.settings import CONFIG_NAME
-
-_CHOOSE = (
-    "Choose with --ledger. To settle it for good, name the right one as `ledger` in the data's defaults, and retire "
-    "any that is out of use by adding .old to its name."
-)
+from dpci_cli.spelling import data_argument, option
 
 
 class Claim(NamedTuple):
@@ -92,7 +88,10 @@ def named_in(config: Path, own: bool) -> list[Claim]:
 def new_ledger(paths: Sequence[Path]) -> Path:
     """For data that no ledger claims."""
     if len(paths) != 1 or is_stream(path := paths[0]):
-        raise InputError("Name the ledger with --ledger FILE: it has no default unless DATA is one file or folder.")
+        raise InputError(
+            f"Name the ledger with {option('ledger', 'FILE')}: "
+            f"it has no default unless {data_argument()} is one file or folder."
+        )
     if "=" in path.name and path.parent.name and os.path.isdir(path):  # a partition, whose name the data made
         return new_ledger([path.parent])
     return sidecar(Path(os.path.realpath(path)) if os.path.islink(path) else path, "ledger.json")
@@ -121,11 +120,12 @@ def capped(claims: Iterable[Claim]) -> list[Claim]:
     return [claim for claim in claims if has_cap(claim.ledger)]
 
 
-def refuse_several(claims: Iterable[Claim], fix: str = _CHOOSE) -> None:
+def refuse_several(claims: Iterable[Claim], fix: str | None = None) -> None:
     distinct = {os.path.realpath(claim.ledger): claim for claim in claims}.values()
     if len(distinct) > 1:
         raise InputError(
-            f"{len(distinct)} ledgers have a claim on this data: {_described(distinct)}. Nothing was spent. {fix}"
+            f"{len(distinct)} ledgers have a claim on this data: {_described(distinct)}. Nothing was spent. "
+            f"{fix or _how_to_choose()}"
         )
 
 
@@ -204,8 +204,8 @@ class Choice:
             return self._object(with_cap)
         if rivals and self._is_capped:
             return [
-                f"The cap of {short(self.ledger)} does not count what another ledger spent: {_described(rivals)}. "
-                f"To go on, give --ledger {short(self.ledger)}, or retire the other by adding .old to its name."
+                f"The cap of {short(self.ledger)} does not count what another ledger spent: {_described(rivals)}. To "
+                f"go on, give {option('ledger', short(self.ledger))}, or retire the other by adding .old to its name."
             ]
         return []
 
@@ -239,7 +239,7 @@ class Choice:
         ledgers = other_than(self.ledger, [claim.ledger for claim in rivals])
         return [
             f"This would go to {short(self.ledger)}, although this data falls under the capped {listed(ledgers)}. "
-            "Choose a capped ledger with --ledger."
+            f"Choose a capped ledger with {option('ledger')}."
         ]
 
     def _caps_nearby(self, paths: Sequence[Path]) -> Iterator[str]:
@@ -254,6 +254,14 @@ class Choice:
             action = "start a new ledger," if is_new else "go to"
             yield (
                 f"This would {action} {short(self.ledger)}, which has no cap, beside the capped {listed(with_cap)}. "
-                f"If it covers the same people, name that ledger with --ledger, or as `ledger` in {CONFIG_NAME}. "
-                "If not, give it a cap of its own with `dpci budget init`."
+                f"If it covers the same people, name that ledger with {option('ledger')}, or as `ledger` in "
+                f"{CONFIG_NAME}. If not, give it a cap of its own with `dpci budget init`."
             )
+
+
+def _how_to_choose() -> str:
+    return (
+        f"Choose with {option('ledger')}. To settle it for good, "
+        f"name the right one as `ledger` in the data's defaults, "
+        "and retire any that is out of use by adding .old to its name."
+    )

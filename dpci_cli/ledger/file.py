@@ -12,6 +12,7 @@ from typing import Any
 
 from dpci_cli.errors import DpciError, InputError
 from dpci_cli.files import check_writable, copy_permissions, remove_drafts, replace_file
+from dpci_cli.spelling import option
 
 FORMAT, VERSIONS = "dpci-ledger", (1, 2, 3)
 LOCK_SECONDS = 120
@@ -51,7 +52,7 @@ class LedgerFile:
         except OSError as error:
             raise DpciError(
                 f"Cannot write the ledger {self.path}: {error.strerror}. Nothing was shown. "
-                "Mend the cause and run again; with the same --release-id, that cannot spend twice."
+                f"Mend the cause and run again; with the same {option('release_id')}, that cannot spend twice."
             ) from None
 
 
@@ -59,12 +60,12 @@ def resolve(path: Path) -> Path:
     """The one name of a ledger, however its path is spelled."""
     real = Path(os.path.realpath(path))
     if os.path.lexists(real) and not os.path.isfile(real):
-        raise InputError(f"The ledger {path} is not a regular file. Give --ledger a file's path.")
+        raise InputError(f"The ledger {path} is not a regular file. Give {option('ledger')} a file's path.")
     return real
 
 
 def check_appendable(path: Path) -> None:
-    check_writable(path, "--ledger")
+    check_writable(path, option("ledger"))
     if path.exists() and path.stat().st_nlink > 1:
         raise InputError(f"The ledger {path} has hard links, which a write would split. Use symbolic links instead.")
 
@@ -131,7 +132,7 @@ def _lock_refusal(path: Path, error: OSError) -> DpciError:
         return DpciError(
             f"The file system that holds {path} gives no file locks ({error.strerror}), so two releases at once could "
             "pass the cap. Nothing was spent. Turn on its locking (lockd for NFS, the flock mount option for Lustre), "
-            "or move the ledger to a local disk and name it with --ledger."
+            f"or move the ledger to a local disk and name it with {option('ledger')}."
         )
     if isinstance(error, PermissionError):
         return InputError(f"Cannot lock {path}.lock: {error.strerror}. Make it writable for this user.")
@@ -153,7 +154,7 @@ def _document(path: Path, raw: bytes) -> dict[str, Any]:
     except (ValueError, RecursionError):
         raise refusal(path, "is damaged: it is not valid JSON") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise InputError(f"{path} is not a dpci ledger, and was left untouched. Check --ledger.")
+        raise InputError(f"{path} is not a dpci ledger, and was left untouched. Check {option('ledger')}.")
     if document.get("version") not in VERSIONS:
         raise InputError(
             f"The ledger {path} has version {document.get('version')}, and this dpci reads up to {VERSIONS[-1]}. "

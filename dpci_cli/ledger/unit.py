@@ -6,6 +6,7 @@ A unit is known by the columns of its key. With none it is a row, and each furth
 from collections.abc import Sequence
 
 from dpci_cli.reading.values import fold
+from dpci_cli.spelling import option
 
 # To add or remove a part of a unit is to remove that unit and add another, and two steps cost four times the rho.
 PART_OF_A_UNIT = 4
@@ -39,4 +40,4 @@ def columns_of_unit(recorded: str | Sequence[str] | None) -> Sequence[str]:
 
 
 def as_flags(unit: Sequence[str]) -> str:
-    return " ".join(f"--unit {name}" for name in unit)
+    return " ".join(option("unit", name) for name in unit)

@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from dpci_cli.ledger.file import Entry
+from dpci_cli.spelling import option
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,6 @@ class Waves(NamedTuple):
         if abs(nearest - wave) < max(self.length, 2):
             return None
         return (
-            f"--wave {wave} is far from the nearest wave in the ledger, {nearest}, so it gets a fresh budget. "
-            "Waves are numbered 1, 2, 3 and so on, with no jump at a new year. Check --wave."
+            f"{option('wave', wave)} is far from the nearest wave in the ledger, {nearest}, so it gets a fresh "
+            f"budget. Waves are numbered 1, 2, 3 and so on, with no jump at a new year. Check {option('wave')}."
         )

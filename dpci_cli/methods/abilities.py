@@ -6,6 +6,7 @@ from typing import NamedTuple
 from dpci_cli.errors import InputError
 from dpci_cli.methods import METHODS
 from dpci_cli.methods.base import Feature, Method, Options
+from dpci_cli.spelling import option
 from dpci_cli.statistics.amount import OfAmount
 
 
@@ -35,9 +36,9 @@ def check(method: Method, options: Options, needs: TableNeeds = TableNeeds()) ->
     others = [each for each in METHODS.values() if each.weighted == method.weighted and not each.wald]
     able = " or ".join(each.name for each in others if can_answer(each, options, needs))
     if obstacle.fix and able:
-        raise InputError(f"{obstacle.cause} {obstacle.fix}, or use --method {able}.")
+        raise InputError(f"{obstacle.cause} {obstacle.fix}, or use {option('method', able)}.")
     if able:
-        raise InputError(f"{obstacle.cause} Use --method {able}.")
+        raise InputError(f"{obstacle.cause} Use {option('method', able)}.")
     raise InputError(f"{obstacle.cause} {obstacle.fix or 'Ask for less'}.")
 
 
@@ -49,9 +50,9 @@ def _obstacles(method: Method, options: Options, needs: TableNeeds) -> Iterator[
 
     if lacks(Feature.EXACT, options.exact):
         yield _Obstacle(
-            "--exact is proved only for stratified simple random samples whose sizes are public, and "
+            f"{option('exact', True)} is proved only for stratified simple random samples whose sizes are public, and "
             f"{name} does not take them as such.",
-            "Drop --exact",
+            f"Drop {option('exact', True)}",
         )
     flags = {
         Feature.SPLIT: options.split,
@@ -61,16 +62,16 @@ def _obstacles(method: Method, options: Options, needs: TableNeeds) -> Iterator[
     }
     for feature, wanted in flags.items():
         if lacks(feature, wanted):
-            yield _Obstacle(f"{name} has no {feature.value}.", "Drop it")
+            yield _Obstacle(f"{name} has no {option(feature.value)}.", "Drop it")
     if not method.gives(statistic):
         fix = "" if isinstance(statistic, OfAmount) else "Drop it"  # an amount is no yes or no without it
-        yield _Obstacle(f"{name} has no --statistic {statistic.name}.", fix)
+        yield _Obstacle(f"{name} has no {option('statistic', statistic.name)}.", fix)
     if lacks(Feature.CONTRASTS, needs.contrasts):
-        yield _Obstacle(f"{name} has no {Feature.CONTRASTS.value}.")
+        yield _Obstacle(f"{name} has no {_contrasts()}.")
     if lacks(Feature.SUBPOPULATIONS, needs.subpopulation):
         yield _Obstacle(
-            f"{name} cannot estimate for groups that cut across strata (--where or --by on a column "
-            "that is not in the strata table, or --missing exclude)."
+            f"{name} cannot estimate for groups that cut across strata ({option('where')} or {option('by')} on a "
+            f"column that is not in the strata table, or {option('missing', 'exclude')})."
         )
     if lacks(Feature.MARGINS, needs.several_ways):
         yield _Obstacle(f"{name} cannot make a table of several ways.")
@@ -79,19 +80,28 @@ def _obstacles(method: Method, options: Options, needs: TableNeeds) -> Iterator[
 
     # No method combines these.
     if options.per_stratum and isinstance(statistic, OfAmount):
-        yield _Obstacle(f"--per-stratum gives no {statistic.name}.", "Use --by with the stratum column instead")
+        yield _Obstacle(
+            f"{option('per_stratum', True)} gives no {statistic.name}.",
+            f"Use {option('by')} with the stratum column instead",
+        )
     if options.per_stratum and (needs.subpopulation or statistic.has_categories):
         yield _Obstacle(
-            "--per-stratum does not combine with groups that cut across strata, --missing exclude or --categories.",
-            "Use --by with the stratum column instead",
+            f"{option('per_stratum', True)} does not combine with groups that cut across strata, "
+            f"{option('missing', 'exclude')} or {option('categories')}.",
+            f"Use {option('by')} with the stratum column instead",
         )
     if options.exact and needs.contrasts:
-        yield _Obstacle(f"--exact has no proof for {Feature.CONTRASTS.value}.", "Drop --exact")
+        yield _Obstacle(f"{option('exact', True)} has no proof for {_contrasts()}.", f"Drop {option('exact', True)}")
     one_proportion = statistic.name == "proportion" and not statistic.has_categories
     if options.exact and (needs.subpopulation or needs.several_ways or not one_proportion):
         yield _Obstacle(
-            "--exact is proved for one proportion whose denominator is public: overall, for one --by of whole "
-            "strata, or with --per-stratum. It does not cover groups that cut across strata, --missing exclude, "
-            "several --by, --categories or another --statistic.",
-            "Drop --exact, or ask for less",
+            f"{option('exact', True)} is proved for one proportion whose denominator is public: "
+            f"overall, for one {option('by')} of whole strata, or with {option('per_stratum', True)}. "
+            f"It does not cover groups that cut across strata, {option('missing', 'exclude')}, several "
+            f"{option('by')}, {option('categories')} or another {option('statistic')}.",
+            f"Drop {option('exact', True)}, or ask for less",
         )
+
+
+def _contrasts() -> str:
+    return f"{option('versus')}, {option('trend', True)} or {option('standardise')}"

@@ -27,14 +27,14 @@ _T = TypeVar("_T")
 class Feature(Enum):
     """Something that not every method can do. methods/abilities.py says what is refused, and why."""
 
-    SPLIT = "--split"
-    PER_STRATUM = "--per-stratum"
-    CLIP_STRATA = "--clip-strata"
-    EXACT = "--exact"
-    CATEGORIES = "--categories"
+    SPLIT = "split"
+    PER_STRATUM = "per_stratum"
+    CLIP_STRATA = "clip_strata"
+    EXACT = "exact"
+    CATEGORIES = "categories"
     SUBPOPULATIONS = "groups that cut across strata"
     MARGINS = "a table of several ways"
-    CONTRASTS = "--versus, --trend or --standardise"
+    CONTRASTS = "differences, trends or standardised rates"
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """A call's releases reach their destination. It is checked before anything is spent, and written after the ledger."""
 
-import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from dpci_cli.release.path import make_releases
 from dpci_cli.release.preview import Preview, preview
 from dpci_cli.release.request import Call
 from dpci_cli.release.result import Release
+from dpci_cli.spelling import option, typed
 
 
 def deliver(call: Call, operator: Operator, to_stdout: bool) -> Preview | list[Release]:
@@ -33,12 +33,12 @@ def deliver(call: Call, operator: Operator, to_stdout: bool) -> Preview | list[R
     except OSError as error:
         raise DpciError(
             f"The release is in the ledger, but writing it out failed: {error.strerror}. "
-            f"Run again with --release-id {call.batch_id or releases[0].release_id} to get it at no cost."
+            f"Run again with {option('release_id', call.batch_id or releases[0].release_id)} to get it at no cost."
         ) from None
     if destination.output and operator.is_watching:
         operator.tell(
             f"Wrote {destination.output}. For the same figures in another format, at no cost, run this again with "
-            f"--release-id {shlex.quote(call.batch_id or releases[0].release_id)}"
+            f"{typed('release_id', call.batch_id or releases[0].release_id)}"
         )
     return releases
 

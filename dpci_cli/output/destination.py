@@ -10,6 +10,7 @@ from typing import NamedTuple
 from dpci_cli.errors import InputError, import_extra
 from dpci_cli.files import check_writable, is_device, same_place, write_file
 from dpci_cli.output.text import CREATOR, Report
+from dpci_cli.spelling import option
 
 _BY_EXTENSION = {".json": "json", ".csv": "csv", ".txt": "table", ".md": "markdown", ".xlsx": "xlsx"}
 _PLOT_KINDS = ("png", "svg")
@@ -31,23 +32,24 @@ class Destination(NamedTuple):
         elif format is None:
             format = "table" if sys.stdout and sys.stdout.isatty() else "json"
         taken = list(keep)
-        for flag, path in (("--output", output), ("--plot", plot)):
+        for flag, path in ((option("output"), output), (option("plot"), plot)):
             if path is not None:
                 check_writable(path, flag)
                 _check_unclaimed(path, flag, taken)
                 taken.append(path)
         if format is None:
             raise InputError(
-                f"--output {output} does not end in .json, .csv, .txt, .md or .xlsx. Rename it, or add --format."
+                f"{option('output', output)} does not end in .json, .csv, .txt, .md or .xlsx. "
+                f"Rename it, or add {option('format')}."
             )
         if format == "xlsx":
             import_extra("openpyxl", "excel", "Writing a workbook")
             if _is_terminal(output):
-                raise InputError("A terminal cannot show a workbook. Name a file: --output FILE.xlsx")
+                raise InputError(f"A terminal cannot show a workbook. Name a file: {option('output', 'FILE.xlsx')}")
         if plot is not None:
             if plot.suffix.lower()[1:] not in _PLOT_KINDS:
-                raise InputError(f"--plot {plot} must end in .png or .svg.")
-            import_extra("matplotlib", "plot", "--plot")
+                raise InputError(f"{option('plot', plot)} must end in .png or .svg.")
+            import_extra("matplotlib", "plot", option("plot"))
         return cls(format, output, plot)
 
     @classmethod

@@ -11,6 +11,7 @@ from dpci_cli.output.labels import Labels
 from dpci_cli.output.text import Figure, percent
 from dpci_cli.release.schema import NUMBERS, PRESENTATION
 from dpci_cli.settings import Settings
+from dpci_cli.spelling import option
 from dpci_cli.statistics.units import Units
 
 Figures = Mapping[str, Any]  # the usual fields of one estimate, and its flags if it can have any
@@ -41,7 +42,7 @@ class Style:
     @classmethod
     def of(cls, settings: Settings) -> "Style":
         if settings.digits is not None and settings.digits > MOST_DIGITS:
-            raise InputError(f"--digits must be from 0 to {MOST_DIGITS}, not {settings.digits}.")
+            raise InputError(f"{option('digits')} must be from 0 to {MOST_DIGITS}, not {settings.digits}.")
         labels = Labels(settings.labels)
         return cls(settings.percent, settings.digits, settings.suppress, settings.layout, labels, settings.title)
 

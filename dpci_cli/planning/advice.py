@@ -12,6 +12,7 @@ from dpci_cli.arrays import Bools, Floats
 from dpci_cli.planning.trials import LIKELY, NO_NOISE, Outlook, Trials
 from dpci_cli.privacy.attack import best_guess
 from dpci_cli.privacy.budget import ADD_REMOVE, weakness
+from dpci_cli.spelling import option
 from dpci_cli.statistics.amount import Additive
 
 _MUCH_WIDER = 2  # times the width without noise; such a row is worth a remark, even if nothing flags it
@@ -68,7 +69,7 @@ def advise(trials: Trials, rho: Fraction, rows: Bools, of_bounds: Sequence[Chang
     changes = [*of_bounds, Change(more_rho, doubled)]
     if isinstance(trials.mechanism.options.statistic, Additive):
         # Noise is about proportional to their distance, and to one over the root of rho.
-        changes.append(Change("--bounds half as far apart, roughly (may bias)", trials.outlook(4 * rho)))
+        changes.append(Change(f"{option('bounds')} half as far apart, roughly (may bias)", trials.outlook(4 * rho)))
     remedies = [remedy(words, outlook.width, _flagged(outlook)) for words, outlook in changes]
     if _is_mostly_sampling(width, plain):
         # Its weights are half as large, and so is the noise.

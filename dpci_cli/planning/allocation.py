@@ -6,11 +6,12 @@ import numpy as np
 
 from dpci_cli.arrays import Floats, Ints
 from dpci_cli.errors import InputError
+from dpci_cli.spelling import option
 
 FEWEST_ROWS = 2  # a variance needs two
 
 
-def proportional(population: Floats, total: int, flag: str = "--total-sample") -> Ints:
+def proportional(population: Floats, total: int, flag: str = option("total_sample")) -> Ints:
     return _spread(lambda level: level * population, population, total, flag)
 
 
@@ -48,7 +49,9 @@ def _candidates(population: Floats, proportion: Floats, total: int, count_varian
         yield _spread(sizes, population, total)
 
 
-def _spread(sizes: Callable[[float], Floats], population: Floats, total: int, flag: str = "--total-sample") -> Ints:
+def _spread(
+    sizes: Callable[[float], Floats], population: Floats, total: int, flag: str = option("total_sample")
+) -> Ints:
     """Whole sample sizes that sum to the total, from sizes that grow with a level."""
     most = np.floor(population)
     least = np.minimum(most, FEWEST_ROWS)

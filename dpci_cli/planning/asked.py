@@ -21,6 +21,7 @@ from dpci_cli.reading.inputs import Inputs
 from dpci_cli.reading.values import read_value
 from dpci_cli.release.mechanism import Mechanism
 from dpci_cli.settings import Settings
+from dpci_cli.spelling import option
 from dpci_cli.survey.domains import Domains, domains_of
 from dpci_cli.survey.question import Question
 from dpci_cli.survey.strata import CLUSTERS
@@ -122,8 +123,8 @@ def check_question(mechanism: Mechanism, question: Question) -> None:
 def strata_table(question: Question) -> StrataTable:
     if question.table is None:
         raise UnknownError(
-            "The strata and their sizes are in the data, which a plan never opens. Give a table with --strata; "
-            "`dpci init` writes one."
+            "The strata and their sizes are in the data, which a plan never opens. "
+            f"Give a table with {option('strata')}; `dpci init` writes one."
         )
     return question.table
 
@@ -131,7 +132,7 @@ def strata_table(question: Question) -> StrataTable:
 def _population(text: str) -> float:
     population = float(read_value(text).number or 0)
     if not 1 <= population <= limits.POPULATION:
-        raise InputError(f"--population must be a number from 1 to 1e15, not '{text}'.")
+        raise InputError(f"{option('population')} must be a number from 1 to 1e15, not '{text}'.")
     return population
 
 

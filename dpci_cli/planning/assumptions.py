@@ -9,7 +9,8 @@ from dpci_cli import limits
 from dpci_cli.errors import InputError
 from dpci_cli.planning.learnt import Learnt
 from dpci_cli.privacy.budget import exact
-from dpci_cli.settings import flag_of, listed_values
+from dpci_cli.settings import listed_values
+from dpci_cli.spelling import option
 
 ShareList = tuple[str | None, tuple[float, ...]]  # the --by, if it is named, and its groups' shares
 FROM_INIT = "as dpci init noted"
@@ -55,7 +56,7 @@ class Assumptions:
 
 def checked(values: Mapping[str, Any], file: Path | None = None) -> dict[str, Any]:
     return {
-        name: _READERS[name](value, f"'{name.replace('_', '-')}' in {file}" if file else flag_of(name))
+        name: _READERS[name](value, f"'{name.replace('_', '-')}' in {file}" if file else option(name))
         for name, value in values.items()
         if value is not None
     }

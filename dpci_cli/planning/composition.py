@@ -14,6 +14,7 @@ from dpci_cli.planning.learnt import Learnt
 from dpci_cli.planning.levels import Levels, Outcomes, amounts_guessed, amounts_like, by_stratum
 from dpci_cli.planning.scenario import stated_proportions
 from dpci_cli.reading.values import fold
+from dpci_cli.spelling import option
 from dpci_cli.statistics.amount import OfAmount
 from dpci_cli.survey.dimensions import FROM_LABELS, OTHER, Dimension
 from dpci_cli.survey.domains import Domains
@@ -44,7 +45,9 @@ class Composition:
     def categories(self) -> tuple[str, ...]:
         settings = self.question.settings
         if settings.categories == FROM_LABELS:
-            raise UnknownError("The value labels are in the data, which a plan never opens. List the --categories.")
+            raise UnknownError(
+                f"The value labels are in the data, which a plan never opens. List the {option('categories')}."
+            )
         if settings.categories and settings.missing == "no":
             return (*settings.categories, OTHER)
         return settings.categories
@@ -58,7 +61,7 @@ class Composition:
         """(levels, groups that cut across strata, strata). What is left of a stratum is outside the table."""
         domains = self.domains
         if self.levels.chances.size // len(domains.block_starts) * len(domains.rows) > MOST_ENTRIES:
-            raise UnknownError("The table has too many cells and strata to forecast. List fewer --groups.")
+            raise UnknownError(f"The table has too many cells and strata to forecast. List fewer {option('groups')}.")
         chances = by_stratum(self.levels.chances, domains.blocks)
         if (yes := self._of_strata) is not None:
             chances = self._with_missing_as_no(np.stack([yes, 1 - yes]))[:, None]
@@ -89,24 +92,30 @@ class Composition:
         for name, shares in self.assumed.shares:
             if name and fold(name) not in unknown:
                 raise InputError(
-                    f"--shares has a list for '{name}', which is no --by whose shares are unknown."
-                    f"{suggestion(name, unknown)}"
+                    f"{option('shares')} has a list for '{name}', which is no {option('by')} whose shares are "
+                    f"unknown.{suggestion(name, unknown)}"
                 )
             if name:
                 found[unknown[fold(name)]] = shares
         unnamed = [shares for name, shares in self.assumed.shares if not name]
         left = [dimension for dimension in unknown.values() if dimension not in found]
         if unnamed and not left:
-            raise InputError("--shares is for a --by whose groups have no public sizes, and there is none. Drop it.")
+            raise InputError(
+                f"{option('shares')} is for a {option('by')} whose groups have no public sizes, and there is none. "
+                "Drop it."
+            )
         if unnamed and len(unnamed) != len(left):
-            raise InputError(f"Say which --by each list of --shares is for, as in --shares {left[-1].label}=0.4,0.6")
+            raise InputError(
+                f"Say which {option('by')} each list of {option('shares')} is for, as in "
+                + option("shares", f"{left[-1].label}=0.4,0.6")
+            )
         return found | dict(zip(left, unnamed, strict=False))
 
     def checked(self, dimension: Dimension, names: Sequence[str], shares: Sequence[float]) -> Floats:
         if len(shares) != len(names) or not 0 < sum(shares) <= 1 + ROUNDING:
             raise InputError(
-                f"--shares needs {len(names):,} shares for {dimension.label}, in the order {', '.join(names)}, "
-                "which sum to at most 1."
+                f"{option('shares')} needs {len(names):,} shares for {dimension.label}, in the order "
+                f"{', '.join(names)}, which sum to at most 1."
             )
         return np.asarray(np.array(shares) / max(sum(shares), 1))
 
@@ -125,7 +134,9 @@ class Composition:
         return cells.reshape(-1, len(self.domains.block_starts))
 
     def note_shares(self, dimension: Dimension, names: Sequence[str], shares: Floats) -> None:
-        self.said.append(f"The shares of {dimension.label} are {spell_shares(names, shares.tolist())} (--shares).")
+        self.said.append(
+            f"The shares of {dimension.label} are {spell_shares(names, shares.tolist())} ({option('shares')})."
+        )
 
     def _groups(self, dimension: Dimension) -> Floats:
         stated = self.stated_shares().get(dimension)
@@ -135,7 +146,7 @@ class Composition:
         shares = self.checked(dimension, dimension.names, stated or [1 / len(dimension.names)] * len(dimension.names))
         self.note_shares(dimension, dimension.names, shares)
         if not stated and len(shares) > 1:
-            self.flatters.append(f"the groups of {dimension.label} are taken as equal (--shares)")
+            self.flatters.append(f"the groups of {dimension.label} are taken as equal ({option('shares')})")
             self.has_equal_groups = True
         return shares
 
@@ -143,12 +154,15 @@ class Composition:
         self.stated_shares()  # refuses a list that no --by takes
         if not (where := self.question.row_where):
             if self.assumed.where_share:
-                raise InputError("--where-share is for a --where that cuts across strata, and there is none. Drop it.")
+                raise InputError(
+                    f"{option('where_share')} is for a {option('where')} that cuts across strata, and there is none. "
+                    "Drop it."
+                )
             return 1
         share = self.assumed.where_share or 0.5
         if not self.assumed.where_share:
-            self.flatters.append("fewer than half may meet --where (--where-share)")
-        self.said.append(f"A share of {share:.3g} meets {spell(where)} (--where-share).")
+            self.flatters.append(f"fewer than half may meet {option('where')} ({option('where_share')})")
+        self.said.append(f"A share of {share:.3g} meets {spell(where)} ({option('where_share')}).")
         return share
 
     @cached_property
@@ -158,7 +172,10 @@ class Composition:
         if isinstance(statistic, OfAmount):
             return self._amounts(statistic)
         if self.assumed.mean or self.assumed.sd:
-            raise InputError("--mean and --sd are guesses at an amount. Add --statistic mean, or guess with --p.")
+            raise InputError(
+                f"{option('mean')} and {option('sd')} are guesses at an amount. "
+                f"Add {option('statistic', 'mean')}, or guess with {option('p')}."
+            )
         if learnt := self.assumed.learnt:
             shares = learnt.values if self.categories else np.concatenate([learnt.values, 1 - learnt.values])
             return Outcomes(shares / shares.sum(axis=0), statistic)
@@ -171,19 +188,28 @@ class Composition:
         if assumed.learnt:
             return amounts_like(statistic, assumed.learnt.values, assumed.learnt.variation)
         if assumed.p:
-            raise InputError("--p is a guess at a proportion. For an amount, give --mean and --sd.")
+            raise InputError(
+                f"{option('p')} is a guess at a proportion. For an amount, give {option('mean')} and {option('sd')}."
+            )
         if not all(lower < mean < upper for mean in assumed.mean):
-            raise InputError(f"--mean must lie between the --bounds, {lower:.12g} and {upper:.12g}.")
+            raise InputError(
+                f"{option('mean')} must lie between the {option('bounds')}, {lower:.12g} and {upper:.12g}."
+            )
         if not assumed.mean:
-            self.flatters.append("the mean is taken as halfway between the bounds, where flags are fewest (--mean)")
-        mean = self._of_each_cell(assumed.mean or [(lower + upper) / 2], "The mean", "--mean")
+            self.flatters.append(
+                f"the mean is taken as halfway between the bounds, where flags are fewest ({option('mean')})"
+            )
+        mean = self._of_each_cell(assumed.mean or [(lower + upper) / 2], "The mean", option("mean"))
         to_nearer_bound = np.minimum(mean - lower, upper - mean)
         usual = float(f"{min(to_nearer_bound.min(), (upper - lower) * _USUAL_SD):.2g}")
-        sd = self._of_each_cell(assumed.sd or [usual], "The standard deviation", "--sd")
+        sd = self._of_each_cell(assumed.sd or [usual], "The standard deviation", option("sd"))
         if (sd**2 > (mean - lower) * (upper - mean)).any():
-            raise InputError("No amounts within the --bounds have that --mean and so large an --sd. Check the three.")
+            raise InputError(
+                f"No amounts within the {option('bounds')} have that {option('mean')} and so large an {option('sd')}. "
+                "Check the three."
+            )
         if not assumed.sd:
-            self.flatters.append("skewed amounts often vary by more than that (--sd)")
+            self.flatters.append(f"skewed amounts often vary by more than that ({option('sd')})")
         return amounts_guessed(statistic, mean, sd)
 
     def _of_each_cell(self, values: Sequence[float], noun: str, flag: str) -> Floats:
@@ -196,10 +222,10 @@ class Composition:
         """The share of rows that the rule of --missing keeps."""
         rule, missing = self.question.settings.missing, self.assumed.missing_share or 0
         if rule == "exclude" and self.assumed.missing_share is None:
-            self.flatters.append("rows with no outcome will not count (--missing-share)")
+            self.flatters.append(f"rows with no outcome will not count ({option('missing_share')})")
         if rule == "exclude" or (rule == "no" and isinstance(self.levels, Outcomes)):
             share = f"{missing:.3g} of rows" if missing else "nobody"
-            self.said.append(f"The outcome is missing for {share} (--missing-share).")
+            self.said.append(f"The outcome is missing for {share} ({option('missing_share')}).")
         return 1 - missing if rule == "exclude" else 1
 
     def _with_missing_as_no(self, shares: Floats) -> Floats:
@@ -215,20 +241,27 @@ class Composition:
     def _categories(self) -> Floats:
         names, p = self.question.settings.categories, self.assumed.p
         if len(p) > 1 and (len(p) != len(names) or abs(sum(p) - 1) > ROUNDING):
-            raise InputError(f"With --categories, --p lists the share of each: {len(names)} numbers that sum to 1.")
+            raise InputError(
+                f"With {option('categories')}, {option('p')} lists the share of each: "
+                f"{len(names)} numbers that sum to 1."
+            )
         shares = np.array(p) / sum(p) if len(p) > 1 else np.full(len(names), 1 / len(names))
-        self.said.append(f"The categories' shares are {spell_shares(names, shares.tolist())} (--p A,B,...).")
+        self.said.append(
+            f"The categories' shares are {spell_shares(names, shares.tolist())} ({option('p', 'A,B,...')})."
+        )
         return np.repeat(shares[:, None], self.domains.shape.cells, axis=1)
 
     def _yes_and_no(self) -> Floats:
         p = self.assumed.p
         yes = np.full(self.domains.shape.cells, p[0] if p else 0.5)
         if len(p) > 1:
-            yes = self.by_cell(p, "p", "--p").ravel()
+            yes = self.by_cell(p, "p", option("p")).ravel()
         elif self._of_strata is not None:
-            self.said.append(f"p is as {self.domains.table.name} gives it for each stratum (--p).")
+            self.said.append(f"p is as {self.domains.table.name} gives it for each stratum ({option('p')}).")
         else:
-            self.said.append(f"p is {yes[0]:.4g} everywhere{'' if p else ', the worst case for width'} (--p).")
+            self.said.append(
+                f"p is {yes[0]:.4g} everywhere{'' if p else ', the worst case for width'} ({option('p')})."
+            )
         return np.stack([yes, 1 - yes])
 
     @cached_property

@@ -11,6 +11,7 @@ from dpci_cli.errors import InputError
 from dpci_cli.release.result import Release
 from dpci_cli.release.saved import read_release
 from dpci_cli.settings import Settings, convert
+from dpci_cli.spelling import option
 from dpci_cli.survey.dimensions import OTHER
 from dpci_cli.survey.domains import EVERYONE
 
@@ -29,12 +30,16 @@ class Earlier:
         """`name` picks one release of a batch."""
         if isinstance(source, Mapping) and source and all(isinstance(each, Release) for each in source.values()):
             if name not in source:
-                raise InputError(f"--like holds several releases. Choose with --name: {', '.join(source)}.")
+                raise InputError(
+                    f"{option('like')} holds several releases. Choose with {option('name')}: {', '.join(source)}."
+                )
             source = source[name]
         if isinstance(source, Release):
             return cls(source, f"the release {source.release_id}", None)
         if not isinstance(source, str | os.PathLike):
-            raise InputError("--like takes a release: what dpci_cli.interval returns, or the path of its JSON.")
+            raise InputError(
+                f"{option('like')} takes a release: what dpci_cli.interval returns, or the path of its JSON."
+            )
         release = read_release(source, name)
         if source == "-":
             return cls(release, "the piped release", None)
@@ -118,6 +123,6 @@ def _as_typed(label: str) -> str:
 
 def _is_column(way: str) -> bool:
     try:
-        return isinstance(parse(way, "--by"), YesNo)
+        return isinstance(parse(way, option("by")), YesNo)
     except InputError:  # a name with odd characters, which a release shows without its backticks
         return True

@@ -24,7 +24,7 @@ from dpci_cli.reading.inputs import Inputs
 from dpci_cli.reading.values import fold, read_value
 from dpci_cli.release.batch_file import PLANNING_KEYS
 from dpci_cli.release.result import Interval, Release
-from dpci_cli.settings import flag_of
+from dpci_cli.spelling import option
 from dpci_cli.statistics.amount import Additive, OfAmount
 from dpci_cli.statistics.mean import Mean
 from dpci_cli.survey.domains import Domains
@@ -58,7 +58,7 @@ class _Shown(NamedTuple):
 def check_no_guesses(assumed: Assumptions) -> None:
     for name in PLANNING_KEYS:
         if name not in _STILL_ASSUMED and getattr(assumed, name):
-            raise InputError(f"--like takes {flag_of(name)} from the earlier release. Drop one of them.")
+            raise InputError(f"{option('like')} takes {option(name)} from the earlier release. Drop one of them.")
 
 
 def learn(earlier: Earlier, now: Asked, inputs: Inputs, assumed: Assumptions) -> Assumptions:
@@ -66,7 +66,7 @@ def learn(earlier: Earlier, now: Asked, inputs: Inputs, assumed: Assumptions) ->
     release = earlier.release
     if (release.variance is not None) != now.mechanism.method.weighted:
         raise InputError(
-            f"--like: {earlier.origin} was made by {release.method}, for another kind of design than "
+            f"{option('like')}: {earlier.origin} was made by {release.method}, for another kind of design than "
             f"{now.mechanism.method.name} takes. Give a release of this survey."
         )
     then = asked_by(earlier.as_asked(now.question.settings), inputs)
@@ -74,7 +74,9 @@ def learn(earlier: Earlier, now: Asked, inputs: Inputs, assumed: Assumptions) ->
     groups = _places([part.key for part in release.groups or ()], then.domains, earlier)
     shown, overall = _Shown.of([(release.groups or (release,))[at] for at in groups]), _Shown.of([release])
     if np.isnan(overall.estimate).any():
-        raise InputError(f"Noise hid every estimate of {earlier.origin}, so it tells a plan nothing. Drop --like.")
+        raise InputError(
+            f"Noise hid every estimate of {earlier.origin}, so it tells a plan nothing. Drop {option('like')}."
+        )
 
     learnt = _first_guess(release, then, groups, shown, overall)
     if unknown := _unknown(release, then):
@@ -92,8 +94,8 @@ def _check_alike(earlier: Earlier, then: Asked, now: Asked) -> None:
     statistics = then.mechanism.options.statistic, now.mechanism.options.statistic
     if statistics[0].name != statistics[1].name or _folded(before.categories) != _folded(after.categories):
         raise InputError(
-            f"--like: {earlier.origin} has another --statistic or other --categories. Drop those flags, or give a "
-            "release of this question."
+            f"{option('like')}: {earlier.origin} has another {option('statistic')} or other {option('categories')}. "
+            "Drop those flags, or give a release of this question."
         )
 
 
@@ -134,8 +136,9 @@ def _places(keys: Sequence[Mapping[str, str]], domains: Domains, earlier: Earlie
         if plain(key) not in known:
             ways = " and ".join(earlier.release.ways)
             raise InputError(
-                f"--like: {earlier.origin} is {f'by {ways}' if ways else 'one overall figure'}, and has no group "
-                f"{'/'.join(key.values()) or 'of everyone'}. Drop --by and --groups to plan its own table."
+                f"{option('like')}: {earlier.origin} is {f'by {ways}' if ways else 'one overall figure'}, and has no "
+                f"group {'/'.join(key.values()) or 'of everyone'}. Drop {option('by')} and {option('groups')} to plan "
+                "its own table."
             )
     return np.array([known[plain(key)] for key in wanted])
 
@@ -253,10 +256,10 @@ def _remarks(earlier: Earlier, then: Asked, now: Asked, shown: _Shown) -> tuple[
     release, flatters = earlier.release, []
     said = (
         f"The sample, its groups and their design effects are as in {earlier.origin}, smoothed for the noise of its "
-        f"rho = {release.rho:.4g} (--like). A forecast for a much larger rho is rough."
+        f"rho = {release.rho:.4g} ({option('like')}). A forecast for a much larger rho is rough."
     )
     if (then.question.outcome, then.question.where) != (now.question.outcome, now.question.where):
-        flatters.append("the earlier release is of another --outcome or --where")
+        flatters.append(f"the earlier release is of another {option('outcome')} or {option('where')}")
     if then.mechanism.method.weighted and not release.sizes:
         flatters.append("the earlier release records no sizes, so its widths tell little of those at a smaller rho")
     if now.question.standard:

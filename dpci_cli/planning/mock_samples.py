@@ -11,15 +11,12 @@ from dpci_cli.planning.assumptions import FROM_INIT, NoSampleError, UnknownError
 from dpci_cli.planning.composition import Composition
 from dpci_cli.privacy.design import Design, StratifiedDesign
 from dpci_cli.privacy.sums import Counts, Sums
+from dpci_cli.spelling import option
 from dpci_cli.survey.table import StrataTable
 
 _MOST_DRAWS, _FEW_DRAWS = 400, 40
 _ENTRIES, _ROWS = 300_000, 20_000  # over all draws: a large table gets fewer of them
 _COST_OF_EXACT = 50  # proved limits take about so many times as long
-SIZES_SHOWN = (
-    "The sample sizes are those of the strata table, and this forecast gives them away although the method hides them. "
-    "If they are secret, state a planned size in their place (--sample N, or `sample` in a batch)."
-)
 
 
 @dataclass(frozen=True)
@@ -35,17 +32,19 @@ def with_sample(table: StrataTable, total: int | None, noted: int | None, said: 
     """The table with its sample sizes: a stated total in proportion to the strata, its own, or else a noted total."""
     if total is None and table.sample is None and noted:
         total = min(noted, int(table.population.sum()))
-        said.append(f"There are about {total:,} rows, {FROM_INIT} (--sample).")
+        said.append(f"There are about {total:,} rows, {FROM_INIT} ({option('sample')}).")
     if total is None and table.sample is None:
         raise NoSampleError(f"{table.name} gives no sample sizes." if table.columns else "The sample size is unknown.")
     if total is None:
         return table
     if len(table) == 1:
         if total > table.population[0]:
-            raise InputError("--sample is the size of one unstratified sample, from 1 to --population.")
+            raise InputError(
+                f"{option('sample')} is the size of one unstratified sample, from 1 to {option('population')}."
+            )
         return replace(table, sample=np.array([total]))
     said.append(f"The {total:,} rows are spread in proportion to the strata, for want of a `sample` column.")
-    return replace(table, sample=allocation.proportional(table.population, total, "--sample"))
+    return replace(table, sample=allocation.proportional(table.population, total, option("sample")))
 
 
 def stratified(composition: Composition, public_sizes: bool) -> Mock:
@@ -53,12 +52,14 @@ def stratified(composition: Composition, public_sizes: bool) -> Mock:
     table = with_sample(domains.table, composition.assumed.sample, question.settings.plan.sample, composition.said)
     assert table.sample is not None
     if table is domains.table and not public_sizes:
-        composition.said.append(SIZES_SHOWN)
+        composition.said.append(sizes_shown())
     if table is not domains.table and len(table) > 1:
         composition.flatters.append("strata that are sampled at unequal rates add noise (a `sample` column)")
     sample = table.sample[domains.rows]
     if public_sizes and not sample.all():
-        raise UnknownError(f"{table.name} has a stratum with no rows. Merge it, or use --method joint-priv.")
+        raise UnknownError(
+            f"{table.name} has a stratum with no rows. Merge it, or use {option('method', 'joint-priv')}."
+        )
     population = table.population[domains.rows]
     public = sample if public_sizes else None
     design = StratifiedDesign(population, public, domains.block_starts, question.subpopulation, domains.shape.margins)
@@ -86,3 +87,11 @@ def draws_for(entries: int, rows: int) -> int:
     affordable = min(_MOST_DRAWS, _ENTRIES // entries, _ROWS // rows)
     fewest = min(_FEW_DRAWS, 10 * _ENTRIES // entries)  # worth ten times the work
     return max(affordable, fewest, 2)
+
+
+def sizes_shown() -> str:
+    return (
+        "The sample sizes are those of the strata table, and this forecast gives them away although the method hides "
+        f"them. If they are secret, state a planned size in their place ({option('sample', 'N')}, "
+        f"or `sample` in a batch)."
+    )

@@ -26,6 +26,7 @@ from dpci_cli.planning.mock_sums import (
     draw_sums,
     parts_standing_in,
 )
+from dpci_cli.spelling import option
 from dpci_cli.survey.method import statistic_of
 from dpci_cli.survey.weighting import Weighting, declared_clusters
 
@@ -95,12 +96,14 @@ def _variance(composition: Composition) -> Variance:
     settings = composition.question.settings
     if settings.replicates:
         if not settings.df:
-            composition.said.append(f"There are {USUAL_REPLICATES} replicates (--df is one fewer).")
+            composition.said.append(f"There are {USUAL_REPLICATES} replicates ({option('df')} is one fewer).")
         count = settings.df + 1 if settings.df else USUAL_REPLICATES
         return Replicates(count, 1, settings.replicate_type == "bootstrap")
     if settings.cluster:
         if (sizes := declared_clusters(settings, composition.question.table)) is None:
-            raise UnknownError("The number of clusters is unknown. Give --clusters N, or a table with `clusters`.")
+            raise UnknownError(
+                f"The number of clusters is unknown. Give {option('clusters', 'N')}, or a table with `clusters`."
+            )
         return MockClusters(sizes[composition.domains.rows])
     if settings.design_effect:
         return DesignEffect(settings.design_effect)
@@ -112,7 +115,7 @@ def _sample(composition: Composition) -> int:
         return composition.assumed.sample
     if not (noted := composition.question.settings.plan.sample):
         raise NoSampleError("A weighted design declares no sample size.")
-    composition.said.append(f"There are about {noted:,} rows, {FROM_INIT} (--sample).")
+    composition.said.append(f"There are about {noted:,} rows, {FROM_INIT} ({option('sample')}).")
     return noted
 
 
@@ -121,13 +124,17 @@ def _weights(composition: Composition, sample: int, population: float | None) ->
     stated = composition.assumed.weight_ratio
     mean = population / sample if population else None
     if mean and bounds and not stated and mean > bounds.largest:
-        raise InputError("--population over --sample is above --max-weight. Check the three of them.")
+        raise InputError(
+            f"{option('population')} over {option('sample')} is above {option('max_weight')}. Check the three of them."
+        )
     is_noted = not (mean or (stated and bounds)) and bool(settings.plan.mean_weight)
     if is_noted:
         mean = settings.plan.mean_weight
     needs_people = not statistic_of(settings).is_ratio
     if needs_people and not (mean or bounds):
-        raise UnknownError("The forecast of a total or a sum needs --population N or --max-weight W.")
+        raise UnknownError(
+            f"The forecast of a total or a sum needs {option('population', 'N')} or {option('max_weight', 'W')}."
+        )
 
     typical = _typical_bound(composition)
     if stated:
@@ -137,15 +144,19 @@ def _weights(composition: Composition, sample: int, population: float | None) ->
     else:
         usual = USUAL_WEIGHT_RATIO * (_UNIT_OVER_ROW if settings.unit else 1)
         ratio = usual / typical
-        composition.flatters.append(f"the bound may be well above {usual:g} times the mean weight (--weight-ratio)")
+        composition.flatters.append(
+            f"the bound may be well above {usual:g} times the mean weight ({option('weight_ratio')})"
+        )
     largest = bounds.largest if bounds and not (stated and mean) else ratio * (mean or 1)
 
     which = "The largest bound" if typical < 1 else "The bound"
     source = f", {FROM_INIT}" if is_noted and not stated else ""
     bounded = "a unit's weights" if settings.unit else "a weight"
-    composition.said.append(f"{which} on {bounded} is {ratio:.3g} times the mean weight{source} (--weight-ratio).")
+    composition.said.append(
+        f"{which} on {bounded} is {ratio:.3g} times the mean weight{source} ({option('weight_ratio')})."
+    )
     if needs_people and not population:
-        composition.said.append(f"That makes the population {sample * largest / ratio:,.0f} (--population).")
+        composition.said.append(f"That makes the population {sample * largest / ratio:,.0f} ({option('population')}).")
     return Weights(largest, max(ratio * typical, 1))
 
 
@@ -187,18 +198,18 @@ def _design_effects(composition: Composition, design: WeightedDesign, shares: Fl
     """Each cell's. It keeps the part that is due to the weights, and its share of the part that is due to clusters."""
     question, stated, is_clustered = composition.question, composition.assumed.deff, parts_standing_in(design) > 0
     if len(stated) > 1 and not is_clustered:
-        raise InputError("A --deff for each group is for clusters or replicates. Give one number.")
+        raise InputError(f"A {option('deff')} for each group is for clusters or replicates. Give one number.")
     if len(stated) > 1:
-        return composition.by_cell(stated, "The design effect", "--deff").ravel()
+        return composition.by_cell(stated, "The design effect", option("deff")).ravel()
 
     has_no_clusters = design.variance.groups_independent or design.variance.parts_are_units
     usual = of_weights if has_no_clusters else max(USUAL_DEFF, _CLUSTERS_ADD * of_weights)
     overall = stated[0] if stated else question.settings.design_effect or usual
-    composition.said.append(f"The design effect of the overall estimate is {overall:.3g} (--deff).")
+    composition.said.append(f"The design effect of the overall estimate is {overall:.3g} ({option('deff')}).")
     if not is_clustered:
         return np.full_like(shares, overall)
     if not (stated or has_no_clusters):
-        composition.flatters.append("large clusters often give a larger design effect (--deff)")
+        composition.flatters.append(f"large clusters often give a larger design effect ({option('deff')})")
     if question.row_by:
         composition.said.append("The groups are mixed evenly within clusters.")
     by_block = shares.reshape(-1, len(composition.domains.block_starts))
@@ -214,7 +225,9 @@ def _strata_shares(composition: Composition) -> Floats:
     every = np.ones(len(domains.table)) if sizes is None else sizes
     shares: Floats = every[domains.rows] / every.sum()
     if question.strata_where:
-        composition.said.append(f"The strata that meet --where hold {shares.sum():.3g} of the sample, by their number.")
+        composition.said.append(
+            f"The strata that meet {option('where')} hold {shares.sum():.3g} of the sample, by their number."
+        )
     cell_keys = {max(at - 1, 0): key for key, at in domains.cells or () if at is not None}
     for place, dimension in enumerate(question.by):
         if dimension.whole:

@@ -16,6 +16,7 @@ from dpci_cli.planning.mock_samples import with_sample
 from dpci_cli.planning.plan import Goal, make_plan
 from dpci_cli.planning.table_plan import some
 from dpci_cli.release.mechanism import Mechanism
+from dpci_cli.spelling import option
 from dpci_cli.survey.question import Question
 from dpci_cli.survey.table import StrataTable
 
@@ -25,14 +26,14 @@ MOST_STRATA = 2_000  # forecasting more of them, unasked, would take seconds
 def plan_overall(question: Question, assumed: Assumptions, goal: Goal) -> dict[str, Any]:
     table = strata_table(question)
     stated = assumed.p[0] if assumed.p else scenario.stated_proportions(table)
-    said = ["p is 0.5 everywhere, the worst case for width (--p)."] if stated is None else []
+    said = [f"p is 0.5 everywhere, the worst case for width ({option('p')})."] if stated is None else []
     if goal.total_sample is None:
         try:
             table = with_sample(table, assumed.sample, question.settings.plan.sample, said)
         except NoSampleError as error:
             if len(table) == 1:
                 raise
-            raise NoSampleError(f"{error} (--total-sample can choose them.)") from None
+            raise NoSampleError(f"{error} ({option('total_sample')} can choose them.)") from None
     plan = make_plan(scenario.on_table(table, 0.5 if stated is None else stated), goal)
     if "allocations" in plan:
         table = replace(table, sample=np.array(plan["allocations"][0]["sample"]))
@@ -47,7 +48,12 @@ def _beyond_the_overall(
     if not (rho := chosen_rho(plan)):
         return []
     if len(table) > MOST_STRATA:
-        return ["These figures are for the overall estimate alone. To plan for its parts, add --per-stratum or --by."]
+        return [
+            (
+                "These figures are for the overall estimate alone. "
+                f"To plan for its parts, add {option('per_stratum', True)} or {option('by')}."
+            )
+        ]
     method, notes = find_method(plan["recommended"]), []
 
     def forecast(per_stratum: bool) -> list[Row]:
@@ -64,15 +70,15 @@ def _beyond_the_overall(
         if row.flagged > RISK:
             notes.append(
                 f"At rho = {rho:.3g}, the estimate has a {row.flagged:.0%} chance of being flagged as unfit to "
-                "publish. Use --margin to see its flags, and the rho that clears them."
+                f"publish. Use {option('margin')} to see its flags, and the rho that clears them."
             )
     if len(table) > 1 and Feature.PER_STRATUM in method.features:
         strata = forecast(per_stratum=True)[1:]
         if risky := [row for row in strata if row.flagged > RISK]:
             notes.append(
-                f"These figures are for the overall estimate alone. At rho = {rho:.3g}, {len(risky):,} of "
-                f"{len(strata):,} strata may be flagged as unfit to publish: {some(risky)}. To plan for them, add "
-                "--per-stratum or --by."
+                "These figures are for the overall estimate alone. "
+                f"At rho = {rho:.3g}, {len(risky):,} of {len(strata):,} strata may be flagged as unfit to publish: "
+                f"{some(risky)}. To plan for them, add {option('per_stratum', True)} or {option('by')}."
             )
     return notes
 

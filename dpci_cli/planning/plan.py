@@ -19,6 +19,7 @@ from dpci_cli.planning import allocation
 from dpci_cli.planning.stratified_samples import Scenario
 from dpci_cli.privacy.budget import LARGEST_RHO, SMALLEST_RHO
 from dpci_cli.privacy.design import StratifiedDesign
+from dpci_cli.spelling import option
 
 
 @dataclass(frozen=True)
@@ -90,14 +91,22 @@ class _Case:
 def make_plan(scenario: Scenario, goal: Goal) -> dict[str, Any]:
     rho = goal.rho or scenario.rho
     if goal.width and goal.width_ratio:
-        raise InputError("Give --width or --width-ratio, not both.")
+        raise InputError(f"Give {option('width')} or {option('width_ratio')}, not both.")
     if goal.total_sample is not None and not rho:
-        raise InputError("The best allocation depends on the budget, so --total-sample needs --rho.")
+        raise InputError(
+            f"The best allocation depends on the budget, so {option('total_sample')} needs {option('rho')}."
+        )
     if not (rho or goal.width or goal.width_ratio):
-        raise InputError("Give --rho for widths, or --margin, --width or --width-ratio for the least rho.")
+        raise InputError(
+            f"Give {option('rho')} for widths, or {option('margin')}, {option('width')} or {option('width_ratio')} "
+            "for the least rho."
+        )
     methods = [each for each in goal.methods or STRATIFIED.values() if not (goal.private_sizes and each.public_sizes)]
     if not methods:
-        raise InputError("--private-sizes rules out the methods given. Use --method joint-priv or strnz-priv.")
+        raise InputError(
+            f"{option('private_sizes', True)} rules out the methods given. "
+            f"Use {option('method', 'joint-priv')} or strnz-priv."
+        )
     best = min(methods, key=lambda method: (bool(method.wald), not method.public_sizes))
     allocations = None
     if goal.total_sample is not None and rho:
@@ -111,7 +120,7 @@ def make_plan(scenario: Scenario, goal: Goal) -> dict[str, Any]:
     case = _Case(design, scenario.proportion, goal)
     plain = case.plain_width
     if goal.width_ratio and not plain:
-        raise InputError("The non-private width is 0 here, so no ratio to it exists. Use --width.")
+        raise InputError(f"The non-private width is 0 here, so no ratio to it exists. Use {option('width')}.")
     target = goal.width or (goal.width_ratio * plain if goal.width_ratio else None)
     rows = [_method_row(case, method, rho, target) for method in methods]
     feasible = None if target is None else target > plain

@@ -24,8 +24,9 @@ from dpci_cli.planning.table_plan import plan_table
 from dpci_cli.privacy.budget import parse_rho, parse_share, resolve_rho
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.release.batch_file import PLANNING_KEYS, take_planning
-from dpci_cli.settings import CONFIG_NAME, Settings, convert, flag_of, listed_values
+from dpci_cli.settings import CONFIG_NAME, Settings, convert, listed_values
 from dpci_cli.settings.converters import as_positive
+from dpci_cli.spelling import data_argument, flag_of, option, options
 from dpci_cli.survey.derived import DerivedPopulationsError
 from dpci_cli.survey.method import statistic_of
 from dpci_cli.survey.question import Question
@@ -64,7 +65,7 @@ def plan_for(data: Source | Sequence[Source] | None = None, **options: Any) -> P
     except NoSampleError as error:
         raise InputError(
             f"{error} Give the number of rows, which `dpci inspect` shows, as N:\n"
-            f"{_command('plan', inputs, given)} --sample N"
+            f"{_command('plan', inputs, given)} {option('sample', 'N')}"
         ) from None
 
 
@@ -72,7 +73,7 @@ def _batch(file: Path, given: dict[str, Any]) -> Planned:
     if "design_effect" in given:
         given["deff"] = given.pop("design_effect")
     if stray := [name for name in given if name not in _OF_BATCH]:
-        raise InputError(f"A batch file states its own questions and design. Drop {flag_of(stray[0])}.")
+        raise InputError(f"A batch file states its own questions and design. Drop {option(stray[0])}.")
     plan = plan_batch(file, given)
     if all(each.reason for each in plan.releases):
         raise InputError(str(plan.releases[0].reason))
@@ -82,10 +83,10 @@ def _batch(file: Path, given: dict[str, Any]) -> Planned:
 def _single(inputs: Inputs, given: dict[str, Any]) -> Planned:
     typed, own = dict(given), {name: given.pop(name) for name in _OWN if name in given}
     assumed = Assumptions.of(take_planning(given))
-    methods = [find_method(name) for name in dict.fromkeys(listed_values(own.get("method", ()), "--method"))]
+    methods = [find_method(name) for name in dict.fromkeys(listed_values(own.get("method", ()), option("method")))]
     earlier = None
     if "like" in own:
-        earlier = Earlier.of(own["like"], next(iter(listed_values(own.pop("name", ()), "--name")), None))
+        earlier = Earlier.of(own["like"], next(iter(listed_values(own.pop("name", ()), option("name"))), None))
         check_no_guesses(assumed)
     defaults, flags = _defaults(inputs, given, "design" in own)
     if earlier:
@@ -96,26 +97,27 @@ def _single(inputs: Inputs, given: dict[str, Any]) -> Planned:
     rho = resolve_rho(settings.rho, settings.epsilon, settings.delta) if settings.rho or settings.epsilon else None
     width = _width(own["width"], settings) if "width" in own else None
     if width and assumed.margin:
-        raise InputError("Give --width or --margin, which is half of it, but not both.")
+        raise InputError(f"Give {option('width')} or {option('margin')}, which is half of it, but not both.")
 
-    comparing = [flag_of(name) for name in _OF_COMPARISON if name in own]
+    comparing = [option(name) for name in _OF_COMPARISON if name in own]
     if len(methods) > 1:
         comparing.append("A list of methods")
     # A comparison of methods sets aside the table of dpci.toml, and clashes only with one that was typed.
     typed_settings = Settings(**convert({name: value for name, value in given.items() if name != "config"}))
     tabular = ["like"] if earlier else _needs_table(typed_settings if comparing else settings, assumed)
     if comparing and (tabular or settings.weighted):
-        other = "a weighted design" if settings.weighted else f"this {flag_of(tabular[0])}"
+        other = "a weighted design" if settings.weighted else f"this {option(tabular[0])}"
         raise InputError(
             f"{comparing[0]} is for one overall proportion of a stratified sample, and does not combine with {other}. "
-            "Plan a table with one --method, --sample N and --margin or --rho."
+            f"Plan a table with one {option('method')}, {option('sample', 'N')} and {option('margin')} or "
+            f"{option('rho')}."
         )
     private = bool(own.get("private_sizes"))
     if tabular or settings.weighted:
         settings = _with_method(settings, methods, private)
         planned = _of_table(settings, inputs, replace(assumed, margin=width / 2) if width else assumed, rho, earlier)
     else:
-        ratio = float(parse_rho(own["width_ratio"], "--width-ratio")) if "width_ratio" in own else None
+        ratio = float(parse_rho(own["width_ratio"], option("width_ratio"))) if "width_ratio" in own else None
         private = private or (not methods and not find_method(settings.method_name).public_sizes)
         goal = Goal(rho, width, ratio, own.get("total_sample"), settings.confidence, settings.split, methods, private)
         plain = replace(
@@ -130,10 +132,10 @@ def _single(inputs: Inputs, given: dict[str, Any]) -> Planned:
 
 def _width(value: object, settings: Settings) -> float:
     if statistic_of(settings).units.is_share:
-        return parse_share(value, "--width")
+        return parse_share(value, option("width"))
     if "%" in str(value):
-        raise InputError("For a width in percent of each estimate, give half of it as --margin.")
-    return as_positive(value, "--width")
+        raise InputError(f"For a width in percent of each estimate, give half of it as {option('margin')}.")
+    return as_positive(value, option("width"))
 
 
 def _needs_table(settings: Settings, assumed: Assumptions) -> list[str]:
@@ -152,7 +154,9 @@ def _with_method(settings: Settings, methods: Sequence[Method], private_sizes: b
     if not (private_sizes and find_method(settings.method_name).public_sizes):
         return settings
     if methods:
-        raise InputError("--private-sizes rules out the method given. Use --method joint-priv.")
+        raise InputError(
+            f"{option('private_sizes', True)} rules out the method given. Use {option('method', 'joint-priv')}."
+        )
     return replace(settings, method="joint-priv")
 
 
@@ -192,8 +196,9 @@ def _settings(
     settings = defaults.under(flags)
     if not (is_described or settings.weighted or settings.population or settings.strata is not None):
         raise InputError(
-            "Say which survey to plan for: give its DATA file, --strata FILE, --design FILE.json or --population N. "
-            "For a weighted one, give --sample N --design-effect D --weight-ratio R."
+            f"Say which survey to plan for: give its {data_argument()} file, {option('strata', 'FILE')}, "
+            f"{option('design', 'FILE.json')} or {option('population', 'N')}. For a weighted one, give "
+            f"{options(sample='N', design_effect='D', weight_ratio='R')}."
         )
     return settings, assumed
 
@@ -202,10 +207,10 @@ def _compared(settings: Settings, inputs: Inputs, assumed: Assumptions, goal: Go
     if not (design := own.get("design")):
         question = asked_by(replace(settings, method=None), inputs).question
         return Planned(plan_overall(question, assumed, goal), [*inputs.paths, *filter(None, [question.table_path])])
-    names, guess = listed_values(own.get("name", ()), "--name"), str(assumed.p[0]) if assumed.p else None
+    names, guess = listed_values(own.get("name", ()), option("name")), str(assumed.p[0]) if assumed.p else None
     scenarios = scenario.assumed(settings, os.fspath(design), list(dict.fromkeys(names)), guess, None)
     if len(scenarios) > 1:
-        raise InputError(f"Choose one design with --name: {', '.join(each.name for each in scenarios)}.")
+        raise InputError(f"Choose one design with {option('name')}: {', '.join(each.name for each in scenarios)}.")
     return Planned(make_plan(scenarios[0], goal), [Path(design)])
 
 

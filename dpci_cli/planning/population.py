@@ -16,6 +16,7 @@ from dpci_cli.privacy.design import StratifiedDesign
 from dpci_cli.privacy.sums import Counts
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.settings import Settings
+from dpci_cli.spelling import option
 from dpci_cli.statistics.amount import OfAmount
 from dpci_cli.survey.domains import Domains
 from dpci_cli.survey.method import statistic_of
@@ -80,6 +81,6 @@ def _sample_sizes(table: StrataTable | None, domains: Domains, population: Float
         fewer = "fewer" if (population < table.population[domains.rows]).any() else "more"
         raise InputError(
             f"The file has {fewer} rows than the populations in {table.name}. `simulate` draws samples from a whole "
-            "population; to simulate without one, drop the file and give --p."
+            f"population; to simulate without one, drop the file and give {option('p')}."
         )
     return None if table.sample is None else table.sample[domains.rows]

@@ -10,6 +10,7 @@ from dpci_cli.planning.frame import Frame
 from dpci_cli.privacy.shape import pool
 from dpci_cli.reading.values import fold
 from dpci_cli.settings import Settings
+from dpci_cli.spelling import option
 from dpci_cli.survey.domains import Domains
 
 _ROUNDING = 1 + 1e-9
@@ -35,8 +36,9 @@ def bounds_for(frame: Frame, weight: Floats, settings: Settings) -> SampleBounds
         worst = load.argmax()
         gives = "weights of" if frame.unit is None else "units whose weights sum to"
         raise InputError(
-            f"This design gives {gives} up to {load[worst] * frame.bound[worst]:.6g}, above --max-weight "
-            f"{frame.bound[worst]:.12g}. Raise it, drop it, or cap them with --trim-weights."
+            f"This design gives {gives} up to {load[worst] * frame.bound[worst]:.6g}, above "
+            f"{option('max_weight', format(frame.bound[worst], '.12g'))}. Raise it, drop it, or cap them with "
+            f"{option('trim_weights', True)}."
         )
     of_cells = frame.bounds.of_cells(domains.rows, domains.block_starts, domains.shape.cells)
     return SampleBounds(frame.bounds.largest, of_cells, np.minimum(weight / np.maximum(load, 1), frame.bound))
@@ -53,8 +55,8 @@ def _least_by_group(frame: Frame, heaviest: Floats, column: str) -> Floats:
     labels = [fold(dimension.label) for dimension in frame.question.by]
     if fold(column) not in labels:
         raise InputError(
-            f"--max-weight-by {column} names no --by, so `simulate` cannot work its bounds out. List them, as in "
-            "--max-weight A=W,B=W."
+            f"{option('max_weight_by', column)} names no {option('by')}, so `simulate` cannot work its bounds out. "
+            f"List them, as in {option('max_weight', 'A=W,B=W')}."
         )
     counts = frame.in_table > 0
     of_cells = np.full(frame.shape.cells, heaviest[counts].min())

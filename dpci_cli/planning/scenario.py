@@ -16,6 +16,7 @@ from dpci_cli.planning.stratified_samples import Scenario
 from dpci_cli.privacy.budget import exact, parse_rho
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.settings import Settings
+from dpci_cli.spelling import option
 from dpci_cli.survey.question import Question
 from dpci_cli.survey.table import StrataTable
 from dpci_cli.survey.table_sources import path_of
@@ -29,21 +30,28 @@ def assumed(
 ) -> list[Scenario]:
     """Scenarios from public inputs: a JSON file of designs, a strata table, or one unstratified sample."""
     if sum(each is not None for each in (design, settings.strata, settings.population)) != 1:
-        raise InputError("Describe the survey in one way: --strata FILE, --design FILE.json, or --population N.")
-    guess = None if p is None else float(exact(p, "--p", "0.1"))
+        raise InputError(
+            "Describe the survey in one way: "
+            f"{option('strata', 'FILE')}, {option('design', 'FILE.json')}, or {option('population', 'N')}."
+        )
+    guess = None if p is None else float(exact(p, option("p"), "0.1"))
     if guess is not None and not 0 <= guess <= 1:
-        raise InputError(f"--p must be a proportion from 0 to 1, not '{p}'.")
+        raise InputError(f"{option('p')} must be a proportion from 0 to 1, not '{p}'.")
     if design is not None:
         return _from_json(Path(design), names, guess)
     table = Question.prepare(settings, Inputs(), public_sizes=True).table
     assert table is not None
     if sample is not None:
         if len(table) > 1 or not 0 < sample <= table.population[0]:
-            raise InputError("--sample is the size of one unstratified sample, from 1 to --population.")
+            raise InputError(
+                f"{option('sample')} is the size of one unstratified sample, from 1 to {option('population')}."
+            )
         table = replace(table, sample=np.array([sample]))
     proportion = stated_proportions(table) if guess is None else guess
     if proportion is None:
-        raise InputError("Give a guess at the proportion: --p 0.1, or a `proportion` column in the strata table.")
+        raise InputError(
+            f"Give a guess at the proportion: {option('p', 0.1)}, or a `proportion` column in the strata table."
+        )
     return [on_table(table, proportion)]
 
 
@@ -56,7 +64,7 @@ def key_columns(table: StrataTable) -> tuple[str, ...]:
 def on_table(table: StrataTable, proportion: Floats | float) -> Scenario:
     keys = key_columns(table)
     labels = ["/".join(table.key(row, keys).values()) for row in range(len(table))] if keys else []
-    name = "sample" if table.name == "--population" else table.name
+    name = "sample" if table.name == option("population") else table.name
     return Scenario.of(name, table.population, table.sample, proportion, labels)
 
 

@@ -18,6 +18,7 @@ from dpci_cli.planning.seeded_noise import SeededNoise
 from dpci_cli.planning.targets import Targets
 from dpci_cli.privacy.design import Design, StratifiedDesign
 from dpci_cli.privacy.sums import Sums
+from dpci_cli.spelling import option
 from dpci_cli.statistics.base import Statistic
 from dpci_cli.statistics.proportion import Proportion
 
@@ -144,7 +145,10 @@ def simulate_all(scenarios: Sequence[Sampling], setup: Setup, progress: Progress
 def simulate(scenario: Sampling, setup: Setup, progress: Progress | None = None) -> Simulation:
     rhos = setup.rhos or ([scenario.rho] if scenario.rho else [])
     if not rhos:
-        raise InputError("State the budgets to simulate: --rho 0.01, or a grid such as --rho 0.001,0.01,0.1.")
+        raise InputError(
+            "State the budgets to simulate: "
+            f"{option('rho', 0.01)}, or a grid such as {option('rho', '0.001,0.01,0.1')}."
+        )
     z = z_value(setup.confidence)
     trial = scenario.experiment(setup)
     designs, targets = {method.name: design for method, design in trial.methods}, trial.targets

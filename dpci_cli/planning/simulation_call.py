@@ -15,7 +15,8 @@ from dpci_cli.planning.simulate import Sampling, Setup, Simulation, simulate_all
 from dpci_cli.planning.weighted_population import from_weighted_population
 from dpci_cli.privacy.budget import parse_rho
 from dpci_cli.reading.inputs import Inputs
-from dpci_cli.settings import WEIGHTING, Settings, flag_of
+from dpci_cli.settings import WEIGHTING, Settings
+from dpci_cli.spelling import option
 from dpci_cli.statistics.amount import OfAmount
 from dpci_cli.survey.method import statistic_of
 
@@ -55,7 +56,9 @@ def run_simulations(
 ) -> list[Simulation]:
     """One simulation for each design. `inputs` is a population, and what comes of one is not private."""
     if not 1 <= repetitions <= MOST_REPETITIONS or (seed is not None and seed < 0):
-        raise InputError(f"--repetitions must be from 1 to {MOST_REPETITIONS:,}, and --seed at least 0.")
+        raise InputError(
+            f"{option('repetitions')} must be from 1 to {MOST_REPETITIONS:,}, and {option('seed')} at least 0."
+        )
     setup = Setup(
         [find_method(name) for name in methods],
         [parse_rho(rho) for rho in rhos],
@@ -70,19 +73,23 @@ def run_simulations(
     )
     if isinstance(setup.statistic, OfAmount) and (inputs is None or settings.bounds is None):
         raise InputError(
-            f"--statistic {settings.statistic} is simulated on a population file, with --bounds L,U. To go by a guess "
-            "at the amounts, use `dpci plan` with --mean and --sd."
+            f"{option('statistic', settings.statistic)} is simulated on a population file, with "
+            f"{option('bounds', 'L,U')}. To go by a guess at the amounts, use `dpci plan` with {option('mean')} and "
+            f"{option('sd')}."
         )
     scenarios: Sequence[Sampling]
-    weighted = _given(settings, _OF_WEIGHTS) or ["--method weighted" for method in setup.methods if method.weighted]
+    weighted = _given(settings, _OF_WEIGHTS) or [
+        option("method", "weighted") for method in setup.methods if method.weighted
+    ]
     if inputs is None and (stray := _given(settings, _OF_ROWS) + weighted):
         raise InputError(f"{stray[0]} needs a population file to apply to. Give one, or drop it.")
     if inputs is not None and (design or p or sample):
         raise InputError(
-            "A population file takes no --design, --p or --sample. Give sizes by --strata or --total-sample."
+            f"A population file takes no {option('design')}, {option('p')} or {option('sample')}. "
+            f"Give sizes by {option('strata')} or {option('total_sample')}."
         )
     if inputs is not None and settings.population is not None:
-        raise InputError("A population file gives its own size. Drop --population.")
+        raise InputError(f"A population file gives its own size. Drop {option('population')}.")
     if inputs is not None and weighted:
         _check_weighted(settings, setup, weighted[0])
         with stage("Counting") as progress:
@@ -98,13 +105,13 @@ def run_simulations(
             for each in stratified
         ]
     if settings.plot and len(scenarios) > 1:
-        raise InputError("--plot draws one design. Choose it with --name.")
+        raise InputError(f"{option('plot')} draws one design. Choose it with {option('name')}.")
     with stage("Simulating") as progress:
         return simulate_all(scenarios, setup, progress)
 
 
 def _given(settings: Settings, names: Sequence[str]) -> list[str]:
-    return [flag_of(name) for name in names if getattr(settings, name) != getattr(Settings, name)]
+    return [option(name) for name in names if getattr(settings, name) != getattr(Settings, name)]
 
 
 def _check_weighted(settings: Settings, setup: Setup, reason: str) -> None:
@@ -116,7 +123,9 @@ def _check_weighted(settings: Settings, setup: Setup, reason: str) -> None:
     if stray := _given(settings, ("per_stratum", "clip_strata", "exact", "counts")):
         raise InputError(f"The method weighted has no {stray[0]}. Drop it.")
     if stray := _given(settings, ("replicates", "replicate_type", "fay", "replicate_scale")):
-        raise InputError(f"A population has no replicate weights. Drop {stray[0]}, and draw clusters with --cluster.")
+        raise InputError(
+            f"A population has no replicate weights. Drop {stray[0]}, and draw clusters with {option('cluster')}."
+        )
     for name, needed in _NEEDS.items():
         if getattr(settings, name) and not getattr(settings, needed):
-            raise InputError(f"{flag_of(name)} needs {flag_of(needed)}. Add it.")
+            raise InputError(f"{option(name)} needs {option(needed)}. Add it.")

@@ -19,6 +19,7 @@ from dpci_cli.planning.simulate import Experiment, Sampling, Setup, Theory
 from dpci_cli.planning.targets import Layout, Targets
 from dpci_cli.privacy.design import StratifiedDesign
 from dpci_cli.privacy.sums import Counts, Sums
+from dpci_cli.spelling import option
 from dpci_cli.statistics.base import Statistic
 from dpci_cli.statistics.proportion import Proportion
 
@@ -66,7 +67,9 @@ class Scenario(Sampling):
 
     def design(self) -> StratifiedDesign:
         if self.sample is None:
-            raise InputError(f"{self.name} gives no sample sizes. Add a `sample` column, or give --total-sample.")
+            raise InputError(
+                f"{self.name} gives no sample sizes. Add a `sample` column, or give {option('total_sample')}."
+            )
         if self.sample.sum() > limits.ROWS:
             raise InputError(f"The sample is larger than the limit of {limits.ROWS:,} rows.")
         return StratifiedDesign(

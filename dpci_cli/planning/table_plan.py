@@ -16,8 +16,7 @@ from dpci_cli.planning.forecast import RISK, Forecaster, Row
 from dpci_cli.planning.trials import NO_NOISE
 from dpci_cli.privacy.budget import WEAK_ABOVE, weakness
 from dpci_cli.release.question_words import in_one_condition
-
-FOR_A_CLOSER_FORECAST = "For a closer forecast, use --like with an earlier release, or `dpci inspect --rho`."
+from dpci_cli.spelling import option
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,7 +79,9 @@ def plan_table(asked: Asked, assumed: Assumptions, rho: Fraction | None) -> Tabl
     )
     notes = [*_on_margin(plan, forecaster), *_on_flags(plan, forecaster)]
     if shown and not (rho or margin):
-        notes.insert(0, "No --rho or --margin was given, so this is the least rho that avoids flags.")
+        notes.insert(
+            0, f"No {option('rho')} or {option('margin')} was given, so this is the least rho that avoids flags."
+        )
     if risk := risk_in_words(max(rho or 0, least or 0, shown or 0), asked.mechanism.method.neighbours):
         notes.append(risk)
     notes += _on_guesses(forecaster, shown or NO_NOISE)
@@ -100,7 +101,11 @@ def _advice(
     changes = []
     if trials.design.facts.max_weight:
         # Noise is proportional to the bound, and to one over the root of rho.
-        changes.append(Change("Half the bound (--max-weight-by or --trim-weights)", trials.outlook(4 * rho)))
+        changes.append(
+            Change(
+                f"Half the bound ({option('max_weight_by')} or {option('trim_weights', True)})", trials.outlook(4 * rho)
+            )
+        )
     return advise(trials, rho, rows, changes)
 
 
@@ -150,7 +155,7 @@ def _on_guesses(forecaster: Forecaster, rho: Fraction) -> Iterator[str]:
         groups = [place.level == "group" for place in trials.places]
         widening = math.sqrt(3) * np.median((trials.outlook(rho / 3).width / trials.outlook(rho).width)[groups])
         note += f" A group with a third of its assumed share of the population would be {widening:.1f} times as wide."
-    yield note if composition.assumed.learnt else f"{note} {FOR_A_CLOSER_FORECAST}"
+    yield note if composition.assumed.learnt else f"{note} {for_a_closer_forecast()}"
 
 
 def _on_flags(plan: TablePlan, forecaster: Forecaster) -> Iterator[str]:
@@ -166,3 +171,7 @@ def _on_flags(plan: TablePlan, forecaster: Forecaster) -> Iterator[str]:
         yield note
     if small := [row for row, hopeless in risky if hopeless]:
         yield f"At any rho, the sample is too small to keep these clear of flags: {some(small)}."
+
+
+def for_a_closer_forecast() -> str:
+    return f"For a closer forecast, use {option('like')} with an earlier release, or `dpci inspect --rho`."

@@ -24,6 +24,7 @@ from dpci_cli.planning.weighted_samples import WeightedScenario
 from dpci_cli.reading.column import Array, Coded, Column
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.settings import Settings
+from dpci_cli.spelling import option
 from dpci_cli.survey.question import Question
 from dpci_cli.survey.strata import CLUSTERS, read_strata
 from dpci_cli.survey.table_sources import path_of
@@ -38,11 +39,11 @@ def from_weighted_population(
     frame, clusters = read_frame(settings, inputs, progress)
     if settings.cluster and clusters is None:
         raise InputError(
-            "Say how many clusters to draw: --clusters N, or with --stratum a column "
-            f"`{CLUSTERS}` in the strata table (--strata)."
+            f"Say how many clusters to draw: {option('clusters', 'N')}, or with {option('stratum')} a column "
+            f"`{CLUSTERS}` in the strata table ({option('strata')})."
         )
     if clusters is None and rows is None:
-        raise InputError("Say how many rows to draw: --total-sample N.")
+        raise InputError(f"Say how many rows to draw: {option('total_sample', 'N')}.")
     return WeightedScenario.of(frame, clusters, rows, settings)
 
 
@@ -81,7 +82,7 @@ def _frame(name: str, weighted: TalliedWeights, layout: Layout, question: Questi
     domains, outcomes = weighted.domains, len(layout.categories) or 2
     entry = np.where(outcome < 0, outcomes * domains.shape.cells, outcome * domains.shape.cells + cell)
     if not (outcome >= 0).any():
-        raise InputError("Nobody in the population is in the table. Check --where and --groups.")
+        raise InputError(f"Nobody in the population is in the table. Check {option('where')} and {option('groups')}.")
     labels, *ids, sizes, amounts, bounds, people = keys
     kinds = [each[stratum >= 0] for each in (stratum, labels, *ids, entry, sizes, amounts, bounds, people)]
     stratum, labels, *ids, entry, sizes, amounts, bounds, people = _merged([kinds])
@@ -114,12 +115,12 @@ def _frame(name: str, weighted: TalliedWeights, layout: Layout, question: Questi
 def _units(ids: Sequence[Array], starts_cluster: Bools) -> Ints:
     """The number of each kind's unit, from the labels in the columns of --unit."""
     if any((each == NO_LABEL).any() for each in ids):
-        raise InputError("Some rows of the population have no id in --unit. Give every row one.")
+        raise InputError(f"Some rows of the population have no id in {option('unit')}. Give every row one.")
     first = np.any([starts_cluster, *map(is_new, ids)], axis=0)
     if len(np.unique(np.column_stack([each[first] for each in ids]), axis=0)) < first.sum():
         raise InputError(
-            "A unit lies in two clusters or strata. If the ids start again in each, repeat --unit to make a key of "
-            "that column and the id."
+            "A unit lies in two clusters or strata. "
+            f"If the ids start again in each, repeat {option('unit')} to make a key of that column and the id."
         )
     return np.asarray(np.cumsum(first) - 1)
 
@@ -167,7 +168,7 @@ class _Job(TallyJob):
     @property
     def needs(self) -> dict[str, str]:
         columns = {name: flag for name, flag in super().needs.items() if name != _EQUAL}
-        return dict.fromkeys(self.id_columns, "--unit") | columns
+        return dict.fromkeys(self.id_columns, option("unit")) | columns
 
     def start(self) -> Tally:
         assert self.weighting is not None

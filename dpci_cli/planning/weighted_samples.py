@@ -33,6 +33,7 @@ from dpci_cli.planning.targets import Targets
 from dpci_cli.privacy.grid import on_grid
 from dpci_cli.privacy.sums import Sums, UnroundedSums, WeightSums
 from dpci_cli.settings import Settings
+from dpci_cli.spelling import option
 
 _LARGER_CHUNKS = 8  # each chunk of repetitions has a fixed cost for exact arithmetic, which larger chunks spread
 
@@ -66,7 +67,9 @@ class WeightedScenario(Sampling):
         has_parts = clusters is not None or frame.unit is not None
         kind = Clusters(drawn) if has_parts else WeightsAlone()
         if not (settings.df or kind.usual_df):
-            raise InputError("One cluster a stratum leaves no degrees of freedom. Draw two or more, or give --df.")
+            raise InputError(
+                f"One cluster a stratum leaves no degrees of freedom. Draw two or more, or give {option('df')}."
+            )
         told: Variance = UnitsAlone() if has_parts and clusters is None else kind
         if settings.design_effect:
             told = DesignEffect(settings.design_effect)
@@ -197,8 +200,8 @@ def _chances(drawables: Drawables, fraction: Floats, rows: int | None) -> Floats
     reached = drawables.copies * drawables.rows * fraction
     if not 2 <= rows <= reached.sum() * (1 + 1e-9):
         raise InputError(
-            f"--total-sample must be from 2 to {int(reached.sum() * (1 + 1e-9)):,}, which takes everyone that the "
-            "design reaches."
+            f"{option('total_sample')} must be from 2 to {int(reached.sum() * (1 + 1e-09)):,}, which takes everyone "
+            "that the design reaches."
         )
     low, high = rows / (reached * relative).sum(), 1 / relative.min()
     for _ in range(64):

@@ -7,6 +7,7 @@ from fractions import Fraction
 from functools import cache
 
 from dpci_cli.errors import InputError
+from dpci_cli.spelling import option, options
 
 SUBSTITUTE = "substitute-within-stratum"
 ADD_REMOVE = "add-remove"
@@ -31,7 +32,7 @@ def exact(value: object, flag: str, like: str = "0.001, 1e-3 or 1/152") -> Fract
     return Fraction(match[1]) / Fraction(match[2] or 1)
 
 
-def parse_rho(value: object, flag: str = "--rho") -> Fraction:
+def parse_rho(value: object, flag: str = option("rho")) -> Fraction:
     rho = exact(value, flag)
     if not SMALLEST_RHO <= rho <= LARGEST_RHO:
         raise InputError(f"{flag} must be a positive number from 1e-12 to 1e12, not '{value}'.")
@@ -48,21 +49,22 @@ def parse_share(value: object, flag: str) -> float:
 def resolve_rho(rho: object, epsilon: object, delta: object) -> Fraction:
     """The budget that --rho, or --epsilon with --delta, states."""
     if rho is not None and epsilon is not None:
-        raise InputError("Give --rho or --epsilon, not both.")
+        raise InputError(f"Give {option('rho')} or {option('epsilon')}, not both.")
     if rho is not None:
         return parse_rho(rho)
     if epsilon is None:
         raise InputError(
-            "State the privacy budget: --rho 0.01, or --epsilon 1 --delta 1e-6. `dpci plan` helps to choose."
+            f"State the privacy budget: {option('rho', 0.01)}, or {options(epsilon=1, delta='1e-6')}. "
+            "`dpci plan` helps to choose."
         )
-    found = rho_at(float(parse_rho(epsilon, "--epsilon")), resolve_delta(delta))
+    found = rho_at(float(parse_rho(epsilon, option("epsilon"))), resolve_delta(delta))
     if found < SMALLEST_RHO:
-        raise InputError(f"--epsilon {epsilon} is a rho below 1e-12. Give a larger one.")
+        raise InputError(f"{option('epsilon', epsilon)} is a rho below 1e-12. Give a larger one.")
     return found
 
 
 def resolve_delta(delta: object) -> float:
-    return DEFAULT_DELTA if delta is None else parse_share(delta, "--delta")
+    return DEFAULT_DELTA if delta is None else parse_share(delta, option("delta"))
 
 
 def round_up(value: Fraction) -> float:

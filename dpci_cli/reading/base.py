@@ -11,13 +11,13 @@ import pyarrow as pa
 
 from dpci_cli.errors import InputError, suggestion
 from dpci_cli.reading.values import Notation, clean, fold
+from dpci_cli.spelling import option
 
 BATCH_ROWS = 262_144
 BATCH_CELLS = 2**22  # bounds the memory when many columns are read, such as replicate weights
 MANY_COLUMNS = 16
 MOST_LABEL_ROWS = 3  # under the header of a public table
 EMPTY_ROWS = "Rows with no value in any column were skipped."
-CONDITION_FLAGS = ("--outcome", "--where", "--by", "--standardise")
 CONDITION_SYNTAX = re.compile(r"(?i)[=<>`&|]|%in%|\bis\.na\(|\sin\s*c?\(|\s(?:is|and|or|contains)\s|^\s*(?:!|not\s)")
 
 Task = Callable[[], Iterable[pa.RecordBatch]]  # safe to run on any thread
@@ -107,7 +107,7 @@ def find_column(name: str, columns: Sequence[str], where: str) -> int | None:
 
 
 def no_such_column(name: str, columns: Sequence[str], where: str, flag: str) -> str:
-    if flag in CONDITION_FLAGS:
+    if flag in condition_options():
         piece = re.compile(rf"(?<!\w){re.escape(fold(name))}(?!\w)")
         for column in columns:
             if CONDITION_SYNTAX.search(column) and piece.search(fold(column)):
@@ -117,8 +117,8 @@ def no_such_column(name: str, columns: Sequence[str], where: str, flag: str) -> 
                 )
     # The names are not listed: in a file with no header they are a respondent's values.
     return (
-        f"{where} has no column '{name}'.{suggestion(name, columns)} "
-        f"Check {flag} (or --skip, if lines stand above the header); `dpci inspect` lists the columns."
+        f"{where} has no column '{name}'.{suggestion(name, columns)} Check {flag} (or {option('skip')}, if lines "
+        "stand above the header); `dpci inspect` lists the columns."
     )
 
 
@@ -128,4 +128,8 @@ def damaged(name: str, kind: str) -> InputError:
 
 
 def too_few_rows(name: str) -> InputError:
-    return InputError(f"{name} has fewer rows than --skip-below leaves out. Lower it.")
+    return InputError(f"{name} has fewer rows than {option('skip_below')} leaves out. Lower it.")
+
+
+def condition_options() -> tuple[str, ...]:
+    return (option("outcome"), option("where"), option("by"), option("standardise"))

@@ -14,6 +14,7 @@ from dpci_cli.reading.base import Reader, ReadOptions, damaged
 from dpci_cli.reading.digests import DigestingReader
 from dpci_cli.reading.statistical import StatisticalReader, statistical_kind
 from dpci_cli.reading.streams import Stream, decompressed, spool
+from dpci_cli.spelling import data_argument
 
 STANDARD_INPUT = Path("-")
 DEEPEST_PACKING = 3
@@ -49,7 +50,7 @@ def _open(
 ) -> Reader:
     name = "Standard input" if path == STANDARD_INPUT else str(path)
     if path == STANDARD_INPUT and (sys.stdin is None or sys.stdin.isatty()):
-        raise InputError("DATA is -, but nothing is piped in. Pipe the data to dpci, or name a file.")
+        raise InputError(f"{data_argument()} is -, but nothing is piped in. Pipe the data to dpci, or name a file.")
     try:
         file: IO[bytes]
         if content is None and path != STANDARD_INPUT:

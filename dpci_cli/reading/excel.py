@@ -12,6 +12,7 @@ from dpci_cli.reading.base import ReadOptions, Task, damaged
 from dpci_cli.reading.streams import Stream
 from dpci_cli.reading.text import TextReader
 from dpci_cli.reading.values import cell_text, read_value
+from dpci_cli.spelling import option
 
 Span = tuple[tuple[int, int], tuple[int, int]]  # the first and last (row, column) of a merged cell
 
@@ -65,7 +66,7 @@ def open_workbook(file: IO[bytes], name: str, options: ReadOptions) -> TextReade
     if options.public:  # a sheet of notes may have the title Population
         fitting = [title for title in fitting if _has_numbers(sheets[title][0])] or fitting
     if len(fitting) > 1:
-        raise InputError(f"{name} has several sheets ({', '.join(fitting)}). Choose one with --sheet.")
+        raise InputError(f"{name} has several sheets ({', '.join(fitting)}). Choose one with {option('sheet')}.")
     return SheetReader(name, *(sheets[fitting[0]] if fitting else ([], [])), options)
 
 

@@ -13,6 +13,7 @@ from dpci_cli.reading.lines import Line, split_rows
 from dpci_cli.reading.records import Records, too_long
 from dpci_cli.reading.streams import Stream
 from dpci_cli.reading.titles import table_header, with_upper_names
+from dpci_cli.spelling import option
 
 DELIMITERS = ",;\t|"
 LOOK_AHEAD_BYTES = 2**16
@@ -54,8 +55,8 @@ def find_header(stream: Stream, options: ReadOptions) -> Line:
     wanted = "".join([*options.header_has_all, *options.header_has_any])
     if guess.cells != guess.raw and wanted and not (wanted.isascii() and "".join(guess.cells).isprintable()):
         raise InputError(
-            f"{stream.name} has a header that is not UTF-8 text. If it is a table, name its encoding, "
-            "such as --encoding cp1250."
+            f"{stream.name} has a header that is not UTF-8 text. "
+            f"If it is a table, name its encoding, such as {option('encoding', 'cp1250')}."
         )
     return guess
 

@@ -16,6 +16,7 @@ from dpci_cli.reading.base import Reader, ReadOptions, name_key
 from dpci_cli.reading.detect import STANDARD_INPUT, open_file
 from dpci_cli.reading.streams import Stream, decompressed
 from dpci_cli.reading.values import clean, fold
+from dpci_cli.spelling import data_argument
 
 _OWN_FILES = (".json", ".lock", ".toml", ".crc")  # of dpci and of Hadoop, which are left out without a word
 
@@ -75,7 +76,7 @@ class Inputs:
         items = list(data) if isinstance(data, list | tuple) else [data]
         if items and all(isinstance(item, str | os.PathLike) for item in items):
             if not all(map(os.fspath, items)):
-                raise InputError("DATA is an empty name. Give a file, a folder, or - for standard input.")
+                raise InputError(f"{data_argument()} is an empty name. Give a file, a folder, or - for standard input.")
             return cls(tuple(Path(os.path.expanduser(item)) for item in items))
         if data is None or isinstance(data, list | tuple):
             raise InputError("Give the data as a path, a list of paths, a pandas DataFrame or an Arrow table.")

@@ -13,12 +13,10 @@ from typing import cast
 from dpci_cli import limits
 from dpci_cli.errors import InputError
 from dpci_cli.reading.streams import Stream
+from dpci_cli.spelling import option
 
 BLOCK_BYTES = 4 * 2**20
 _END = rb"(?:\r\n|\r|\n)"
-_PLAIN_QUOTES = (
-    'If the file never quotes its values, add --quotes none; if it writes a quote as \\", add --quotes backslash.'
-)
 
 
 class Records:
@@ -85,8 +83,8 @@ class Records:
         while more := stream.read(BLOCK_BYTES):
             if b"\0" in more:
                 raise InputError(
-                    f"{stream.name} holds NUL bytes, so it is damaged or is not a text table. "
-                    "Export it again; if it is UTF-16, add --encoding utf-16-le."
+                    f"{stream.name} holds NUL bytes, so it is damaged or is not a text table. Export it again; "
+                    f"if it is UTF-16, add {option('encoding', 'utf-16-le')}."
                 )
             if more.endswith(b"\r") and stream.peek(1) == b"\n":  # cut in two, it would make an empty row
                 more += stream.read(1)
@@ -104,7 +102,7 @@ class Records:
             if self.last_end(self.unended) <= len(carried):
                 raise InputError(
                     f"{stream.name} ends inside a quoted field: it is cut off, or a quote is not closed. "
-                    f"{_PLAIN_QUOTES}"
+                    f"{_plain_quotes()}"
                 )
             yield memoryview(self.unended)
 
@@ -132,13 +130,13 @@ class Records:
             if match[3] is None:
                 raise InputError(
                     f"{name} has a stray quote at the start of a value, which would swallow the rows after it. "
-                    f"Remove it, or export the file again with its text quoted. {_PLAIN_QUOTES}"
+                    f"Remove it, or export the file again with its text quoted. {_plain_quotes()}"
                 )
             record = match.start(1) if match.start(1) > start else record
             if width and self._could_be_rows(block, record, *match.span(2), width):
                 raise InputError(
                     f"{name} has a quoted value whose lines could be rows, so a stray quote may hide people. "
-                    f"If values do hold line breaks, add --quotes multiline. {_PLAIN_QUOTES}"
+                    f"If values do hold line breaks, add {option('quotes', 'multiline')}. {_plain_quotes()}"
                 )
             start = match.end(2)
 
@@ -165,4 +163,11 @@ def too_long(name: str) -> InputError:
     return InputError(
         f"{name} has a row longer than the limit of {limits.LINE_BYTES // 2**20} MiB. "
         "Look for a quote that is not closed, or save the file as Parquet."
+    )
+
+
+def _plain_quotes() -> str:
+    return (
+        f"If the file never quotes its values, add {option('quotes', 'none')}; "
+        f'if it writes a quote as \\", add {option("quotes", "backslash")}.'
     )

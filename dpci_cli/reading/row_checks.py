@@ -17,12 +17,12 @@ from dpci_cli.reading.cell_kinds import Row, is_figure
 from dpci_cli.reading.column import Array, filled, is_text
 from dpci_cli.reading.header_rows import HXL, QUALTRICS, REPEATED, HeaderRows
 from dpci_cli.reading.total_rows import Evidence
+from dpci_cli.spelling import option
 
 TOP_ROWS = 100  # that show what the columns hold
 BOTTOM_ROWS = 30
 ROWS_AROUND = 150  # on each side of a row that may be a header
 COMMON = 8  # a word that a column has held so often is an answer
-_ALL_PEOPLE = "If every row is a person, add --skip-below 0."
 _LOWER_CASE = 0x20  # the bit that tells ASCII's cases apart
 
 Fetch = Callable[[int, int], Sequence[Row]]  # whole rows, from one position up to another
@@ -37,12 +37,12 @@ class RowChecks:
         self._seen = Counter[tuple[int, bytes]]()
 
     def _warn(self, what: str, fix: str) -> None:
-        slip = f"{self._name} has {what}. It was counted as a person. {fix} {_ALL_PEOPLE}"
+        slip = f"{self._name} has {what}. It was counted as a person. {fix} {_if_all_people()}"
         if slip not in self._slips:
             self._slips.append(slip)
 
     def _refusal(self, what: str, fix: str) -> InputError:
-        return InputError(f"{self._name} has {what}. {fix} {_ALL_PEOPLE}")
+        return InputError(f"{self._name} has {what}. {fix} {_if_all_people()}")
 
     def check_top(self, top: Sequence[Row], leaves_out_known: bool = True) -> None:
         """Look for labels in the first rows. Most readers leave out the rows of a known kind by themselves."""
@@ -53,7 +53,9 @@ class RowChecks:
         if not count or (leaves_out_known and all(kinds)):
             return
         what = "a row under its header that looks like labels or units"
-        fix = f"Add --skip-below {count} to leave out {'that row' if count == 1 else f'the first {count} rows'}."
+        fix = (
+            f"Add {option('skip_below', count)} to leave out {'that row' if count == 1 else f'the first {count} rows'}."
+        )
         # Nobody's answers stand above Qualtrics' import IDs.
         if QUALTRICS in kinds[1:] and kinds[0] is None:
             raise self._refusal(what, fix)
@@ -91,7 +93,7 @@ class RowChecks:
                 if label_rows.may_be_person(self.header, row, people):
                     raise InputError(
                         f"{self._name} has a row that may be {kind} or a person, since other rows hold such answers "
-                        f"too. {_ALL_PEOPLE} If not, remove that row, or give dpci the files that were joined."
+                        f"too. {_if_all_people()} If not, remove that row, or give dpci the files that were joined."
                     )
             if (note := f"{self._name}: skipped {kind}.") not in self._notes:
                 self._notes.append(note)
@@ -129,7 +131,8 @@ class RowChecks:
             if label_rows.is_labels(header, row, others):
                 self._warn(
                     "a row that looks like the labels under its header, again further down",
-                    "If files were joined, give dpci the files themselves, since --skip-below holds for each file.",
+                    f"If files were joined, give dpci the files themselves, since {option('skip_below')} holds for "
+                    "each file.",
                 )
 
 
@@ -169,3 +172,7 @@ def _find(cells: pa.Array, words: set[bytes]) -> dict[bytes, Array]:
         if len(entries):
             found[word] = np.flatnonzero(np.isin(filled(cells.indices, -1), entries)) if is_coded else entries
     return found
+
+
+def _if_all_people() -> str:
+    return f"If every row is a person, add {option('skip_below', 0)}."

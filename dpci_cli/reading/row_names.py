@@ -7,6 +7,9 @@ from itertools import pairwise
 from dpci_cli.errors import InputError
 from dpci_cli.reading.base import ReadOptions
 from dpci_cli.reading.encodings import decoded
+from dpci_cli.spelling import option
+
+_QUOTED_SPACE = '" "'
 
 ROWS = 100  # that are looked at
 _FEWEST = 8  # fewer values may differ from each other, or count up, by chance
@@ -31,8 +34,9 @@ def separator(head: bytes, name: str, options: ReadOptions) -> str | None:
     elif len(rows) < _FEWEST or not all(re.match(rb"%d[ \t;|]\S" % at, row) for at, row in enumerate(rows, 1)):
         return None
     raise InputError(
-        f"{name} has one name in its header, but rows that start with a name, as R writes them. Give the separator, "
-        'such as --delimiter " " or --delimiter tab. If each line is one value, add --delimiter ,'
+        f"{name} has one name in its header, but rows that start with a name, as R writes them. "
+        f"Give the separator, such as {option('delimiter', _QUOTED_SPACE)} or {option('delimiter', 'tab')}. "
+        f"If each line is one value, add {option('delimiter', ',')}"
     )
 
 

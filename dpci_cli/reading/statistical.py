@@ -19,6 +19,7 @@ from dpci_cli.reading.encodings import WESTERN, decoded, from_code_page, is_code
 from dpci_cli.reading.row_checks import TOP_ROWS, check_typed_file
 from dpci_cli.reading.stata_dates import PLAIN_FORMATS, DateLabels, date_text, is_date
 from dpci_cli.reading.values import Notation, cell_text, clean, read_value
+from dpci_cli.spelling import option
 
 _CARD = 80
 _MEMBER = re.compile(rb"HEADER RECORD\*{7}MEMB(?:ER|V8)  HEADER RECORD!{7}")
@@ -133,7 +134,9 @@ class StatisticalReader(Reader):
             if not (isinstance(error, UnicodeError) or "encoding" in str(error) or "character set" in str(error)):
                 raise damaged(self.name, _KINDS[self._kind]) from None
             if self._as_bytes:
-                raise InputError(f"{self.name} needs its encoding named with --encoding, or is damaged.") from None
+                raise InputError(
+                    f"{self.name} needs its encoding named with {option('encoding')}, or is damaged."
+                ) from None
             self._as_bytes = True
             self._describe()
             return self._read(positions, **options)
@@ -187,7 +190,7 @@ class StatisticalReader(Reader):
             if _clash(self.labels.get(position, {})):
                 raise InputError(
                     f"In {self.name}, some labels of '{self.columns[position]}' are the codes of other values. "
-                    "Say which to read: --value-labels codes or --value-labels labels."
+                    f"Say which to read: {option('value_labels', 'codes')} or {option('value_labels', 'labels')}."
                 )
         # A missing code arrives as a null, so it does not matter if another file has a different one.
         self.labels = {**self.labels} | {at: self._answer_labels(at) for at in positions if self.labels.get(at)}

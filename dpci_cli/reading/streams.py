@@ -14,6 +14,7 @@ from dpci_cli import limits
 from dpci_cli.errors import InputError
 from dpci_cli.reading.base import damaged
 from dpci_cli.reading.encodings import from_code_page, is_code_page
+from dpci_cli.spelling import option
 
 _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -105,7 +106,7 @@ def as_utf8(stream: Stream, declared: str | None, literal: bool = False) -> Stre
                 text = decoder.decode(raw, final=not raw).encode()
             except UnicodeError:
                 raise InputError(
-                    f"{stream.name} is cut off or is not {encoding} text. Name its encoding with --encoding."
+                    f"{stream.name} is cut off or is not {encoding} text. Name its encoding with {option('encoding')}."
                 ) from None
             if text or not raw:
                 return text

@@ -24,6 +24,7 @@ from dpci_cli.reading.row_checks import RowChecks
 from dpci_cli.reading.streams import Stream, as_utf8, without_backslashes
 from dpci_cli.reading.text_rows import Possible, TextRows, possible_rows
 from dpci_cli.reading.values import Notation, clean
+from dpci_cli.spelling import option
 
 SHORT_CUT_BYTES = 2**18  # below this, loading the kernels that it needs takes longer than it saves
 MOST_MISFITS = 3  # blocks in a row that do not fit the short cut, after which it is not tried again
@@ -67,7 +68,9 @@ class TextReader(Reader):
             if not self._stream.read(record.end()):
                 raise too_few_rows(self.name)
             if HeaderRows(self.header.raw).is_qualtrics_response(row := self._split(record[0])[0]):
-                raise InputError(f"--skip-below would leave out a response in {self.name}. Drop the flag, or lower it.")
+                raise InputError(
+                    f"{option('skip_below')} would leave out a response in {self.name}. Drop the flag, or lower it."
+                )
             if len(first) < MOST_HEADERS:
                 first.append(row)
         return first
@@ -137,12 +140,13 @@ class TextReader(Reader):
         fault = f"{self.name} has a row ({place}) that does not have the header's {len(self.columns)} fields. "
         if has_backslash and self._quotes is None:
             return InputError(
-                f"{fault}It has quotes after a backslash, as Spark and R write them: add --quotes backslash."
+                f"{fault}It has quotes after a backslash, as Spark and R write them: "
+                f"add {option('quotes', 'backslash')}."
             )
         return InputError(
             f"{fault}The file may be cut off, have notes below the table or row names with no header, or have a "
             "separator in a value that is not quoted. Mend that row"
-            + (", or name the separator with --delimiter." if self.holds_people else ".")
+            + (f", or name the separator with {option('delimiter')}." if self.holds_people else ".")
         )
 
     def _check_quotes(self, block: memoryview, rows: int) -> None:
@@ -161,7 +165,8 @@ class TextReader(Reader):
                 if self._empty_rows is None and self.empty_row_may_be_person:
                     raise InputError(
                         f"{self.name} has empty rows, and with no stratum column they may be people who gave no "
-                        "answer. Add --empty-rows keep if they are, or --empty-rows skip if they are not."
+                        f"answer. Add {option('empty_rows', 'keep')} if they are, or {option('empty_rows', 'skip')} "
+                        "if they are not."
                     )
                 skipped = True
             parts.append(block[kept_from:start])

@@ -16,6 +16,7 @@ from dpci_cli.reading.inputs import Inputs
 from dpci_cli.release.batch_file import BatchFile, about_release
 from dpci_cli.release.request import Call, Request
 from dpci_cli.settings import convert
+from dpci_cli.spelling import option
 
 
 def read_batch(
@@ -62,5 +63,7 @@ def _default_id(file: Path, wave: int | None, paths: Sequence[Path], own: Sequen
         return file.stem
     # An ID is public, and the names of several files or of a partition may have been made by the data.
     if len(paths) != 1 or is_stream(paths[0]) or re.search("[=*]", f"{paths[0]}{sidecar(paths[0], 'x').name}"):
-        raise InputError("This data has no one name that tells its period. Name the batch with --release-id.")
+        raise InputError(
+            f"This data has no one name that tells its period. Name the batch with {option('release_id')}."
+        )
     return f"{file.stem}-{sidecar(paths[0], 'x').stem}"

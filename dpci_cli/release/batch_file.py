@@ -10,6 +10,7 @@ from typing import Any
 from dpci_cli.errors import InputError
 from dpci_cli.privacy.budget import exact
 from dpci_cli.settings import Settings, convert, layered, read_toml
+from dpci_cli.spelling import option
 
 # What may differ between the releases of a batch. All else describes the data, the ledger or the output.
 OWN_KEYS = {
@@ -76,7 +77,8 @@ class BatchFile:
         paths = [self.data] if isinstance(self.data, str) else self.data
         if not isinstance(paths, list) or not paths or not all(isinstance(path, str) and path for path in paths):
             raise InputError(
-                f'{file} does not name its data. Give --data, or add a line such as data = "survey.parquet" at the top.'
+                f'{file} does not name its data. Give {option("data")}, or add a line such as data = "survey.parquet" '
+                "at the top."
             )
         return [Path(path) if path == "-" else file.parent / Path(path).expanduser() for path in paths]
 

@@ -22,6 +22,7 @@ from dpci_cli.paths import folder_of, same_path, sidecar, unpacked
 from dpci_cli.privacy.budget import ADD_REMOVE, SUBSTITUTE, epsilon_at, resolve_delta, resolve_rho
 from dpci_cli.release.question_words import entry_in_words
 from dpci_cli.settings import CONFIG_NAME, convert
+from dpci_cli.spelling import data_argument, option, options
 
 Named = str | os.PathLike[str] | None
 Tell = Callable[[str], None]
@@ -88,10 +89,10 @@ def init_budget(
     """Start a ledger with a cap, or cap an existing one, as `dpci budget init` does."""
     path = ledger_path(data, {"ledger": ledger, "config": config}, surely=change is True)
     if neighbours not in (None, SUBSTITUTE, ADD_REMOVE):
-        raise InputError(f"--neighbours must be {SUBSTITUTE} or {ADD_REMOVE}, not '{neighbours}'.")
+        raise InputError(f"{option('neighbours')} must be {SUBSTITUTE} or {ADD_REMOVE}, not '{neighbours}'.")
     if not isinstance(change, bool) or not isinstance(reason, str | None):
         raise InputError("change must be True or False, and reason must be text.")
-    length, earlier = _whole(waves, "--waves", 1), _whole(earlier_wave, "--earlier-wave", 0)
+    length, earlier = _whole(waves, option("waves"), 1), _whole(earlier_wave, option("earlier_wave"), 0)
     columns = convert({"unit": unit}).get("unit", ())
     keeps_cap = change and rho is None and epsilon is None and (length, earlier, columns) != (None, None, ())
     cap, at_delta = None if keeps_cap else resolve_rho(rho, epsilon, delta), resolve_delta(delta)
@@ -99,7 +100,7 @@ def init_budget(
     if not os.path.lexists(path) and (others := of_other_periods(path)):
         tell(
             f"{path} is a second budget, beside {others[-1]}. If the two share respondents, each can now bear both "
-            f"caps: name one `ledger` in {CONFIG_NAME}, and see --waves."
+            f"caps: name one `ledger` in {CONFIG_NAME}, and see {option('waves')}."
         )
     contents = _data_to_cap(path, _argument(data))
     if ledger is None:  # --ledger overrules every claim
@@ -113,9 +114,15 @@ def init_budget(
         where = " in a window that is over it" if opened.waves else ""
         tell(f"More than this cap has already been spent, so no further release will be allowed{where}.")
     if opened.waves:
-        tell(f"The cap holds for each person, and each release now needs --wave N. {promise(opened.waves.length)}")
+        tell(
+            f"The cap holds for each person, and each release now needs {option('wave', 'N')}. "
+            f"{promise(opened.waves.length)}"
+        )
         if opened.waves.unnumbered and opened.waves.earlier_wave is None:
-            tell("To let the earlier releases leave the window, name their last wave: --change --earlier-wave N.")
+            tell(
+                "To let the earlier releases leave the window, name their last wave: "
+                f"{options(change=True, earlier_wave='N')}."
+            )
     return _budget(path, opened, at_delta)
 
 
@@ -169,17 +176,19 @@ def ledger_path(data: Named, flags: dict[str, Any], surely: bool = False) -> Pat
     given = _argument(data)
     if given and _means_a_ledger(given):
         if flagged and not same_path(flagged, given):
-            raise InputError(f"{given} and --ledger {flagged} are two ledgers. Give just one.")
+            raise InputError(f"{given} and {option('ledger', flagged)} are two ledgers. Give just one.")
         return given
     if surely and given and not flagged and not (os.path.isdir(given) or _is_named_as_data(given)):
-        raise InputError(f"{given} is not a ledger, and is not named like a data file. Name the ledger with --ledger.")
+        raise InputError(
+            f"{given} is not a ledger, and is not named like a data file. Name the ledger with {option('ledger')}."
+        )
     # With no DATA, the ledger is that of the working folder.
     paths = [given or Path(CONFIG_NAME)]
     if named := flagged or Defaults.of(config, paths).values.get("ledger"):
         return Path(named)
     claims = claims_on(paths)
     if given is None and not claims:
-        raise InputError("Name the ledger with --ledger FILE, or give the data file that it lies beside.")
+        raise InputError(f"Name the ledger with {option('ledger', 'FILE')}, or give the data file that it lies beside.")
     refuse_several(claims)
     return claims[0].ledger if claims else new_ledger(paths)
 
@@ -199,7 +208,7 @@ def _refuse_second_cap(ledger: Path, content: Content) -> None:
 
 def _argument(data: Named) -> Path | None:
     if data == "":
-        raise InputError("DATA is an empty name. Give a ledger, or the data that it lies beside.")
+        raise InputError(f"{data_argument()} is an empty name. Give a ledger, or the data that it lies beside.")
     return None if data is None else Path(os.path.expanduser(data))
 
 
@@ -238,8 +247,8 @@ def _check_target(ledger: Path, given: Path | None, tell: Tell) -> None:
         # A new period's file may be yet to come, and data.csv shares the ledger of data.parquet.
         if likely and not same_series(likely, given) and same_path(ledger, own) and not os.path.lexists(ledger):
             raise InputError(
-                f"There is no file {given}, so nothing was capped.{hint} "
-                f"To cap data that is yet to come, give --ledger {ledger} in its place."
+                f"There is no file {given}, so nothing was capped.{hint} To cap data that is yet to come, give "
+                f"{option('ledger', ledger)} in its place."
             )
         tell(f"There is no file {given}.{hint} The cap is for the data that uses {ledger}.")
     elif not os.path.lexists(ledger):

@@ -17,14 +17,15 @@ from dpci_cli.release.recorded_statistic import recorded_statistic
 from dpci_cli.release.result import Interval, Release, Row
 from dpci_cli.release.schema import DEFAULT_STATISTIC, NUMBERS
 from dpci_cli.release.trimming_notes import trimming_columns, trimming_note
+from dpci_cli.spelling import option
 from dpci_cli.statistics.units import Units
 
 _HEADROOM = 8  # the largest figure is put at an eighth of the scale, so that no limit of a difference is cut off
 NOT_PROVED = "The coverage of an --exact interval is proved, but that of this difference is not."
 OTHER_BOUNDS = "The releases have different bounds, so some of this difference may come from clamping."
 ASK_VERSUS = (
-    "A release made with --versus GROUP gives each group's difference from that one, with its own standard error. "
-    "That interval is usually much narrower."
+    "A release made with --versus GROUP gives each group's difference from that one, with its own "
+    "standard error. That interval is usually much narrower."
 )
 
 
@@ -52,7 +53,7 @@ def compare_releases(
     categories: Sequence[str] = (),
 ) -> Difference:
     """Each of sources, groups, names and categories has one item for both sides, or one for each."""
-    given = {"release files": sources, "--groups": groups, "--name": names, "--category": categories}
+    given = {"release files": sources, option("groups"): groups, option("name"): names, option("category"): categories}
     for what, items in given.items():
         if len(items) > 2:
             raise InputError(f"A difference has two sides. Give at most two {what}.")
@@ -126,16 +127,16 @@ def _correlation_within(release: Release, one: Row, other: Row, independent: boo
     if one == other:
         choices = "a second release, "
         if release.quantiles:
-            choices += "two quantiles with --category p75,p25, "
+            choices += f"two quantiles with {option('category', 'p75,p25')}, "
         if release.categories:
-            choices += "two categories with --category A,B, "
+            choices += f"two categories with {option('category', 'A,B')}, "
         raise InputError(
-            f"Both sides are the same estimate. Give {choices}or two groups with --groups A,B. "
+            f"Both sides are the same estimate. Give {choices}or two groups with {option('groups', 'A,B')}. "
             f"This one has: {saved.labels(release)}."
         )
     reason = _why_correlated(release, one, other)
     if reason and independent:
-        raise InputError(f"These {reason}, so they are not independent. Drop --independent.")
+        raise InputError(f"These {reason}, so they are not independent. Drop {option('independent', True)}.")
     return "any" if reason else "design"
 
 
@@ -176,12 +177,14 @@ def _warnings(first: Release, second: Release) -> tuple[str, ...]:
 def _check_alike(first: Release, second: Release) -> None:
     if first.confidence != second.confidence:
         raise InputError(
-            f"The releases have different confidence levels ({first.confidence} and {second.confidence}), "
-            "so their limits cannot be combined. Compare releases made with one --confidence."
+            f"The releases have different confidence levels ({first.confidence} and {second.confidence}), so their "
+            f"limits cannot be combined. Compare releases made with one {option('confidence')}."
         )
     if first.statistic != second.statistic:
         one, other = sorted([first.statistic, second.statistic], reverse=True)
-        raise InputError(f"One release is a {one} and the other a {other}. Compare releases of one --statistic.")
+        raise InputError(
+            f"One release is a {one} and the other a {other}. Compare releases of one {option('statistic')}."
+        )
 
 
 def _why_correlated(release: Release, first: Row, second: Row) -> str | None:

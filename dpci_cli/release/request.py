@@ -20,6 +20,7 @@ from dpci_cli.reading.values import told_apart
 from dpci_cli.release.mechanism import Mechanism
 from dpci_cli.release.result import Release
 from dpci_cli.settings import Settings
+from dpci_cli.spelling import option
 from dpci_cli.survey.derived import DerivedPopulationsError
 from dpci_cli.survey.question import Question
 
@@ -118,8 +119,8 @@ class Request:
             changed.append("stratum")
         if changed:
             raise InputError(
-                f"The release ID '{self.release_id}' was used on {entry['time']} for another question "
-                f"(it differs in: {', '.join(changed)}). Ask the same again, or choose a new --release-id."
+                f"The release ID '{self.release_id}' was used on {entry['time']} for another question (it differs in: "
+                f"{', '.join(changed)}). Ask the same again, or choose a new {option('release_id')}."
             )
         return Release.from_dict(entry["result"], f"The stored release '{self.release_id}'")
 
@@ -132,17 +133,17 @@ class Request:
         if self.not_applied:
             yield (
                 f"'{self.release_id}' was released without the defaults in the data's dpci.toml, which would change: "
-                f"{', '.join(self.not_applied)}. To apply them, choose a new --release-id."
+                f"{', '.join(self.not_applied)}. To apply them, choose a new {option('release_id')}."
             )
         if self.inputs and self.inputs.partly_hidden and not self.inputs.noted(self.release_id, stored.released_at):
             yield (
                 f"Nothing records which files under {', '.join(self.inputs.public)} gave '{self.release_id}'. "
-                "If these are other files, such as another wave's, choose a new --release-id."
+                f"If these are other files, such as another wave's, choose a new {option('release_id')}."
             )
         if self.inputs and self.inputs.differ(self.release_id, stored.released_at):
             yield (
                 f"'{self.release_id}' was made from more or fewer files than these. "
-                "For figures from these files, choose a new --release-id."
+                f"For figures from these files, choose a new {option('release_id')}."
             )
 
 

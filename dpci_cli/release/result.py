@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 from dpci_cli.errors import InputError
 from dpci_cli.release.recorded_statistic import recorded_statistic
 from dpci_cli.release.schema import DEFAULT_STATISTIC, PRESENTATION, SCHEMA
+from dpci_cli.spelling import option
 from dpci_cli.statistics.units import Units, quantile_name
 from dpci_cli.survey.domains import EVERYONE, LISTED
 
@@ -183,8 +184,9 @@ class Release(Result):
             raise InputError(f"{origin} has schema {document['schema']}; this dpci reads {SCHEMA}. Upgrade dpci.")
         if isinstance(document, dict) and PRESENTATION in document:
             raise InputError(
-                f"{origin} was saved with --percent, --digits or --suppress, so it is not the full release. Save it "
-                "again without them: the same command with its --release-id spends nothing."
+                f"{origin} was saved with {option('percent', True)}, {option('digits')} or "
+                f"{option('suppress', True)}, so it is not the full release. Save it again without them: "
+                f"the same command with its {option('release_id')} spends nothing."
             )
         if isinstance(document, dict) and "release_id" in document and isinstance(document.get("statistic"), str):
             recorded_statistic(document["statistic"], origin)  # before its figures, which only it can judge

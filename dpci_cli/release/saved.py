@@ -12,6 +12,7 @@ from dpci_cli.errors import InputError, suggestion
 from dpci_cli.reading.values import Matcher, read_value
 from dpci_cli.release.result import Part, Release, Row
 from dpci_cli.release.schema import DEFAULT_STATISTIC, NUMBERS, PRESENTATION
+from dpci_cli.spelling import option
 from dpci_cli.statistics.units import quantile_name
 
 Source = Release | str | os.PathLike[str]
@@ -85,9 +86,12 @@ def _read(source: Source) -> Any:
         raise InputError(f"Cannot read {source}: {error.strerror}. Check the path.") from None
     except (ValueError, RecursionError):
         raise InputError(
-            f"{_origin(source)} is not JSON. Save the release again with --format json and its --release-id."
+            f"{_origin(source)} is not JSON. Save the release again with {option('format', 'json')} and its "
+            f"{option('release_id')}."
         ) from None
-    raise InputError(f"{_origin(source)} is empty. Check that the release succeeded, and where its --output went.")
+    raise InputError(
+        f"{_origin(source)} is empty. Check that the release succeeded, and where its {option('output')} went."
+    )
 
 
 def _release(document: Any, origin: str, name: str | None) -> Release:
@@ -96,7 +100,9 @@ def _release(document: Any, origin: str, name: str | None) -> Release:
     if isinstance(document, dict) and isinstance(document.get("releases"), list):
         batch = {each.name: each for each in (Release.from_dict(item, origin) for item in document["releases"])}
         if name not in batch:
-            raise InputError(f"{origin} holds several releases. Choose with --name: {', '.join(map(str, batch))}.")
+            raise InputError(
+                f"{origin} holds several releases. Choose with {option('name')}: {', '.join(map(str, batch))}."
+            )
         return batch[name]
     return Release.from_dict(document, origin)
 
@@ -108,11 +114,13 @@ def choose(release: Release, group: str | None, category: str | None) -> Row:
         return _quantile(release, Row(level, part, category, whole))
     if not whole.categories:
         if category is not None:
-            raise InputError(f"The release {release.release_id} has no categories. Drop --category.")
+            raise InputError(f"The release {release.release_id} has no categories. Drop {option('category')}.")
         return Row(level, part, None, whole)
     known = [each.category for each in whole.categories]
     if category is None:
-        raise InputError(f"The release {release.release_id} has categories. Choose with --category: {_some(known)}.")
+        raise InputError(
+            f"The release {release.release_id} has categories. Choose with {option('category')}: {_some(known)}."
+        )
     if (at := Matcher(known).find(read_value(category))) is None:
         raise InputError(
             f"The release {release.release_id} has no category '{category}'.{suggestion(category, known)} "
@@ -128,7 +136,8 @@ def _quantile(release: Release, whole: Row) -> Row:
     name = "median" if name == "p50" else name
     if name not in known:
         raise InputError(
-            f"The release {release.release_id} has several quantiles. Choose with --category: {_some(list(known))}."
+            f"The release {release.release_id} has several quantiles. Choose with {option('category')}: "
+            f"{_some(list(known))}."
         )
     return whole._replace(category=name, interval=known[name])
 

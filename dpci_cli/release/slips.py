@@ -3,7 +3,6 @@
 import contextlib
 import math
 import os
-import shlex
 import stat
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -28,6 +27,7 @@ from dpci_cli.release.request import Call, Request
 from dpci_cli.release.result import Release
 from dpci_cli.settings import Settings
 from dpci_cli.settings.labels import swallowed_settings
+from dpci_cli.spelling import option, typed
 from dpci_cli.survey.table_sources import path_of
 
 
@@ -38,7 +38,7 @@ def for_inspection(settings: Settings, inputs: Inputs, data: Dataset) -> list[st
         found += rho_slips(resolve_rho(settings.rho, settings.epsilon, settings.delta), resolve_delta(settings.delta))
     if settings.ledger is None and inputs.only_path is None and not claims_on(inputs.paths):
         return found  # a release would have to name its ledger
-    content, conditions = Content.of(inputs, data.files), [parse(text, "--where") for text in settings.where]
+    content, conditions = Content.of(inputs, data.files), [parse(text, option("where")) for text in settings.where]
     try:
         choice = Choice.of(inputs, settings.ledger, by_flag=settings.ledger is not None)
         choice = replace(choice, near=list(filter(None, [path_of(settings.strata)])))
@@ -72,7 +72,7 @@ def in_replays(call: Call, ledger: Ledger) -> Iterator[str]:
             yield (
                 f"{path} is newer than the stored release '{stale[0].release_id}'{others}, made on "
                 f"{stale[0].released_at}. The stored figures are from the earlier data. "
-                "For figures from the data as it is now, choose a new --release-id."
+                f"For figures from the data as it is now, choose a new {option('release_id')}."
             )
             break
     yield from (slip for request, stored in held for slip in request.replay_slips(stored))
@@ -84,7 +84,7 @@ def in_repeats(fresh: Sequence[Request], ledger: Ledger, content: Content) -> It
         for entry in list(filter(fresh[0].repeats, content.releases_in(ledger)))[-1:]:
             yield (
                 f"This table was released from the same data on {entry['time']}. To show that one again, in any "
-                f"format and at no cost, add --release-id {shlex.quote(entry['release_id'])}"
+                f"format and at no cost, add {typed('release_id', entry['release_id'])}"
             )
 
 
@@ -103,12 +103,13 @@ def in_wave_data(
         earlier_wave = entry["question"].get("wave", ledger.waves.earlier_wave)
         if earlier_wave in (None, wave):
             continue
-        earlier = [parse(text, "--where") for text in entry["question"].get("where", ())]
+        earlier = [parse(text, option("where")) for text in entry["question"].get("where", ())]
         if not all(_may_be_apart(earlier, each) for each in conditions):
             yield (
                 f"This data has not changed since it gave '{entry['release_id']}', for wave {earlier_wave} in "
-                f"{short(ledger.file.path)}, so it may not be that of wave {wave}. Check --wave, and that the new "
-                "period's file has arrived. If one file holds several waves, pick this one with --where."
+                f"{short(ledger.file.path)}, so it may not be that of wave {wave}. "
+                f"Check {option('wave')}, and that the new period's file has arrived. "
+                f"If one file holds several waves, pick this one with {option('where')}."
             )
             return
 
@@ -144,7 +145,10 @@ def _may_exclude(first: Condition, second: Condition) -> bool:
 
 def refuse(found: Iterable[str]) -> None:
     if lines := list(dict.fromkeys(found)):
-        closing = "--strict refuses a likely slip, so nothing was spent or shown. If it is meant, add --no-strict."
+        closing = (
+            f"{option('strict', True)} refuses a likely slip, so nothing was spent or shown. "
+            f"If it is meant, add {option('strict', False)}."
+        )
         raise InputError("\n".join([*lines, closing]))
 
 

@@ -1,7 +1,7 @@
 """The options of a release, from flags, keywords and dpci.toml, checked once."""
 
 from dpci_cli.settings.converters import Choice, GroupList, listed_values
-from dpci_cli.settings.layers import CONFIG_NAME, CONFIG_VERSION, convert, flag_of, layered, merge, read_toml
+from dpci_cli.settings.layers import CONFIG_NAME, CONFIG_VERSION, convert, layered, merge, read_toml
 from dpci_cli.settings.options import FORMATS, READING, REPLICATE_TYPES, STRATA_READING, WEIGHTING, Settings
 
 __all__ = [
@@ -16,7 +16,6 @@ __all__ = [
     "GroupList",
     "Settings",
     "convert",
-    "flag_of",
     "layered",
     "listed_values",
     "merge",

@@ -9,6 +9,7 @@ from typing import Any
 
 from dpci_cli.errors import InputError
 from dpci_cli.privacy.budget import exact, parse_share
+from dpci_cli.spelling import option
 
 GroupList = tuple[str | None, tuple[str, ...]]  # the column, if it is named, and its groups
 Convert = Callable[[Any, str], object]
@@ -70,7 +71,7 @@ def as_weight_bound(value: Any, flag: str) -> float | dict[str, float]:
 
 def as_standard(value: Any, flag: str) -> dict[str, float]:
     if len(standard := _numbers_by_name(value, flag, "A=N,B=N,...")) < 2:
-        raise InputError(f"{flag} needs two or more groups or bands. For just one, use --where.")
+        raise InputError(f"{flag} needs two or more groups or bands. For just one, use {option('where')}.")
     return standard
 
 

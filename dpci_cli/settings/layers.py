@@ -11,6 +11,7 @@ from dpci_cli.errors import InputError
 from dpci_cli.settings.aliases import hint
 from dpci_cli.settings.converters import Convert
 from dpci_cli.settings.options import SPELLINGS, Settings, is_weighted
+from dpci_cli.spelling import option
 
 CONFIG_NAME = "dpci.toml"
 CONFIG_VERSION = 1
@@ -49,10 +50,6 @@ _WEIGHTED_RIVALS = [
 ]
 
 
-def flag_of(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
 def convert(values: Mapping[str, Any], file: Path | None = None) -> dict[str, Any]:
     """Check options by name. Paths in a file are relative to that file."""
     checked = {}
@@ -64,7 +61,7 @@ def convert(values: Mapping[str, Any], file: Path | None = None) -> dict[str, An
         if name in checked and value is not None:
             raise InputError(f"{file or 'The call'} sets '{key}' twice, in two spellings. Keep one.")
         if value is not None:
-            result = _CONVERTERS[name](value, f"'{key}' in {file}" if file else flag_of(name))
+            result = _CONVERTERS[name](value, f"'{key}' in {file}" if file else option(name))
             if file and isinstance(result, Path) and re.search(r"[\b\t\n\f\r]", str(value)):  # as in "data\new.csv"
                 raise InputError(f"'{key}' in {file} holds a control character. {_BACKSLASHES}")
             checked[name] = file.parent / result if file and isinstance(result, Path) else result

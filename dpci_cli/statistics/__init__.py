@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from dpci_cli.errors import InputError, suggestion
+from dpci_cli.spelling import option
 from dpci_cli.statistics.amount import Bounds, OfAmount
 from dpci_cli.statistics.base import Statistic
 from dpci_cli.statistics.categories import CategoryShares, CategoryTotals
@@ -28,7 +29,8 @@ def find_statistic(
         return statistic
     if not isinstance(statistic, OfAmount):
         raise InputError(
-            f"--bounds is for an amount, not for a {name}. Add --statistic mean, sum or median, or drop --bounds."
+            f"{option('bounds')} is for an amount, not for a {name}. "
+            f"Add {option('statistic', 'mean')}, sum or median, or drop {option('bounds')}."
         )
     return replace(statistic, bounds=Bounds(*bounds))
 
@@ -39,12 +41,12 @@ def _named(name: str, categories: bool) -> Statistic:
     if not named:
         known = statistic_names()
         raise InputError(
-            f"--statistic must be one of {' '.join(map(repr, known))}, or a percentile such as 'p90', not {name!r}."
-            f"{suggestion(name, known)}"
+            f"{option('statistic')} must be one of {' '.join(map(repr, known))}, or a percentile such as 'p90', not "
+            f"{name!r}.{suggestion(name, known)}"
         )
     for statistic in named:
         if statistic.has_categories == categories:
             return statistic
     if categories:
-        raise InputError(f"--statistic {name} has no categories. Drop --categories.")
-    raise InputError(f"--statistic {name} needs --categories A,B,...")
+        raise InputError(f"{option('statistic', name)} has no categories. Drop {option('categories')}.")
+    raise InputError(f"{option('statistic', name)} needs {option('categories', 'A,B,...')}")

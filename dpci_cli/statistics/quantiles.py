@@ -13,6 +13,7 @@ from dpci_cli.errors import InputError
 from dpci_cli.inference.bins import Bins, bins_between
 from dpci_cli.inference.intervals import Intervals
 from dpci_cli.inference.reliability import Flags, amount_flags
+from dpci_cli.spelling import option
 from dpci_cli.statistics.amount import Bounds, OfAmount
 from dpci_cli.statistics.base import constant
 from dpci_cli.statistics.proportion import Proportion
@@ -41,13 +42,15 @@ class Quantiles(OfAmount, SharesBelow):
             return None
         if len(matches) < len(names):
             raise InputError(
-                f"--statistic {name} lists more than quantiles. Only median and p1 to p99 can share a release; "
-                "ask for any other statistic in a release of its own, or in a batch."
+                f"{option('statistic', name)} lists more than quantiles. Only median and p1 to p99 can share a "
+                "release; ask for any other statistic in a release of its own, or in a batch."
             )
         percents = [match[1] or str(MEDIAN) for match in matches]
         for percent in percents:
             if not (percent.isdigit() and 1 <= int(percent) <= 99):
-                raise InputError(f"--statistic takes whole percentiles from p1 to p99, such as p90, not p{percent}.")
+                raise InputError(
+                    f"{option('statistic')} takes whole percentiles from p1 to p99, such as p90, not p{percent}."
+                )
         return cls(bounds, tuple(sorted(set(map(int, percents)))))
 
     @property

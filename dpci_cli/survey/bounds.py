@@ -20,6 +20,7 @@ from dpci_cli.errors import InputError
 from dpci_cli.reading.values import NO, YES, Matcher, clean, fold, marks_conflict, read_value
 from dpci_cli.settings import Settings
 from dpci_cli.settings.converters import LEAST_POSITIVE, MOST_POSITIVE
+from dpci_cli.spelling import option
 from dpci_cli.survey.dimensions import Dimension
 from dpci_cli.survey.strata import MAX_WEIGHT
 from dpci_cli.survey.table import StrataTable
@@ -42,7 +43,7 @@ class Classes(NamedTuple):
         first_spelling: dict[object, str] = {}
         for text in listed:
             if (twin := first_spelling.setdefault(read_value(text).loose, text)) != text:
-                raise InputError(f"--max-weight lists one value twice, as '{twin}' and '{text}'. Keep one.")
+                raise InputError(f"{option('max_weight')} lists one value twice, as '{twin}' and '{text}'. Keep one.")
         largest = max(listed.values())
         return cls(column, matcher_of(list(map(clean, listed))), np.array([*listed.values(), largest, largest]))
 
@@ -147,7 +148,9 @@ def bounds_of(
     of_stratum = _of_strata(table)
     if of_stratum is None:
         if settings.trim_weights and declared is None:
-            raise InputError("--trim-weights needs --max-weight. The survey's documentation gives it.")
+            raise InputError(
+                f"{option('trim_weights', True)} needs {option('max_weight')}. The survey's documentation gives it."
+            )
         return declared
     declared = declared or WeightBounds(np.inf)
     of_stratum = np.minimum(of_stratum, declared.largest if declared.of_stratum is None else declared.of_stratum)
@@ -169,12 +172,14 @@ def _of_settings(
     if not isinstance(given, Mapping):
         if column and given:
             raise InputError(
-                f"With --max-weight-by, give a bound for each value of '{column}', as in --max-weight A=W,B=W. "
-                "For one bound, drop --max-weight-by."
+                f"With {option('max_weight_by')}, give a bound for each value of '{column}', as in "
+                f"{option('max_weight', 'A=W,B=W')}. For one bound, drop {option('max_weight_by')}."
             )
         return None if given is None else WeightBounds(given)
     if not column:
-        raise InputError("--max-weight lists a bound for each value of a column. Name it with --max-weight-by.")
+        raise InputError(
+            f"{option('max_weight')} lists a bound for each value of a column. Name it with {option('max_weight_by')}."
+        )
     classes = Classes.of(column, given)
     largest = float(classes.bounds.max())
     if table and table.find(column):  # as with --by, the strata table's column comes before the data's
@@ -193,7 +198,7 @@ def _of_strata(table: StrataTable | None) -> Floats | None:
     if marks_conflict(evaluator.findings.marks[name]):
         raise InputError(
             f"'{name}' in {table.name} holds numbers like 1.234 or 1,234, which read in two ways. "
-            "Say which is the decimal mark: --decimal . or --decimal ,"
+            f"Say which is the decimal mark: {option('decimal', '.')} or {option('decimal', ',')}"
         )
     given = bounds[~np.isnan(bounds)]
     if ((given < LEAST_POSITIVE) | (given > MOST_POSITIVE)).any():

@@ -9,6 +9,7 @@ import numpy as np
 from dpci_cli.errors import InputError
 from dpci_cli.privacy.combinations import NO_CONTRASTS, Combinations, Contrasts, Standard
 from dpci_cli.privacy.shape import TableShape
+from dpci_cli.spelling import option
 from dpci_cli.survey.groups import Comparisons, Group
 from dpci_cli.survey.question import Question
 from dpci_cli.survey.reference_group import reference_group
@@ -80,7 +81,7 @@ def _standardised(
         own = by_band[_frozen(key)]
         if absent := [band for band in share if band not in own]:
             raise InputError(
-                f"--standard lists '{absent[0]}', but no stratum{_of_group(key)} has that value of {bands}. "
+                f"{option('standard')} lists '{absent[0]}', but no stratum{_of_group(key)} has that value of {bands}. "
                 "List the bands as the strata table has them, or merge some."
             )
         averages[at], is_shown[at] = {own[band]: share[band] for band in share}, True
@@ -104,8 +105,8 @@ def _differences(
             found.append((key, {at: 1.0, other: -1.0}))
     if not found:
         raise InputError(
-            f"--versus {reference} leaves nothing to compare: no stratum is in that group, or in another beside it. "
-            "Check --groups and --where."
+            f"{option('versus', reference)} leaves nothing to compare: no stratum is in that group, or in another "
+            f"beside it. Check {option('groups')} and {option('where')}."
         )
     return found
 
@@ -113,7 +114,10 @@ def _differences(
 def _overall_slope(columns: Mapping[Place, int], label: str, order: Sequence[str]) -> Terms:
     slope = _slope(columns, {}, label, order)
     if slope is None:
-        raise InputError(f"--trend needs two or more groups of {label}, and each must hold a stratum. Check --groups.")
+        raise InputError(
+            f"{option('trend', True)} needs two or more groups of {label}, and each must hold a stratum. "
+            f"Check {option('groups')}."
+        )
     return slope
 
 

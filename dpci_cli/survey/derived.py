@@ -10,6 +10,7 @@ import numpy as np
 from dpci_cli.errors import InputError
 from dpci_cli.paths import holders, short, spellings
 from dpci_cli.settings import CONFIG_NAME, STRATA_READING, Settings, convert, layered, read_toml
+from dpci_cli.spelling import option
 from dpci_cli.survey.strata import DERIVED_MARK, read_strata
 from dpci_cli.survey.table import StrataTable
 
@@ -18,7 +19,8 @@ class DerivedPopulationsError(InputError):
     def __init__(self, last_step: str) -> None:
         super().__init__(
             "The table's populations were worked out from the number of rows, so they would reveal it. "
-            f"Use --method joint, or replace them with those of your sampling frame and then remove {last_step}."
+            f"Use {option('method', 'joint')}, or replace them with those of your sampling frame and then remove "
+            f"{last_step}."
         )
 
 

@@ -10,6 +10,7 @@ from dpci_cli.conditions.syntax import Condition, YesNo, parse, spell
 from dpci_cli.errors import InputError, suggestion
 from dpci_cli.reading.values import clean, fold, read_value
 from dpci_cli.settings import GroupList, Settings, listed_values
+from dpci_cli.spelling import option
 
 FROM_LABELS = ("labels",)  # as --categories: those that the column's value labels name
 OTHER = "(other)"  # the category of missing and unlisted values under --missing no
@@ -34,34 +35,41 @@ class Dimension(NamedTuple):
 def dimensions_of(
     settings: Settings, is_whole: Callable[[Condition], bool], public: Sequence[str]
 ) -> tuple[Dimension, ...]:
-    conditions = list({fold(spell(each)): each for each in (parse(text, "--by") for text in settings.by)}.values())
+    conditions = list(
+        {fold(spell(each)): each for each in (parse(text, option("by")) for text in settings.by)}.values()
+    )
     if len(conditions) > limits.DIMENSIONS:
-        raise InputError(f"A table has at most {limits.DIMENSIONS} ways. Give fewer --by.")
+        raise InputError(f"A table has at most {limits.DIMENSIONS} ways. Give fewer {option('by')}.")
     columns = [each.column for each in conditions if isinstance(each, YesNo)]
     if settings.groups and not columns:
-        raise InputError("--groups lists the values of a --by column. Name that column, or drop --groups.")
+        raise InputError(
+            f"{option('groups')} lists the values of a {option('by')} column. "
+            f"Name that column, or drop {option('groups')}."
+        )
     needy = [column for column in columns if not is_whole(YesNo(column))]
     lists = _by_column(settings.groups, columns, needy)
     for column in needy:
         if not lists.get(column):
             form = f"{column}=A,B,..." if len(columns) > 1 else "A,B,..."
             raise InputError(
-                f"--by {column} needs --groups {form} since the strata table has no such column, "
-                f"and groups read off the data would reveal who is in it.{suggestion(column, public)}"
-                f"{_several_dimensions(column)}"
+                f"{option('by', column)} needs {option('groups', form)} since the strata table has no such column, "
+                "and groups read off the data would reveal who is in "
+                f"it.{suggestion(column, public)}{_several_dimensions(column)}"
             )
     for column, groups in lists.items():
         if groups == FROM_LABELS:
             raise InputError(
-                "Only --categories takes the word labels. List the groups, by code or by label; `dpci inspect` shows "
-                f'them. For one group of that name, use --where "{spell(YesNo(column))} == labels".'
+                f"Only {option('categories')} takes the word labels. List the groups, by code or by label; "
+                f"`dpci inspect` shows them. For one group of that name, use "
+                + option("where", f'"{spell(YesNo(column))} == labels"')
+                + "."
             )
-        check_distinct(groups, "--groups", "group")
+        check_distinct(groups, option("groups"), "group")
     dimensions = [
         Dimension(c, lists.get(c.column, ()) if isinstance(c, YesNo) else (), is_whole(c)) for c in conditions
     ]
     if math.prod(len(dimension.names) or 1 for dimension in dimensions) > limits.GROUPS:
-        raise InputError(f"--groups lists more than the limit of {limits.GROUPS:,} groups. List fewer.")
+        raise InputError(f"{option('groups')} lists more than the limit of {limits.GROUPS:,} groups. List fewer.")
     return tuple(dimensions)
 
 
@@ -87,15 +95,19 @@ def _by_column(given: Sequence[GroupList], columns: list[str], needy: list[str])
         elif fold(name) in known:
             named[known[fold(name)]] = named.get(known[fold(name)], ()) + items
         else:
-            raise InputError(f"--groups has a list for '{name}', which is no --by column.{suggestion(name, columns)}")
+            raise InputError(
+                f"{option('groups')} has a list for '{name}', which is no {option('by')} "
+                f"column.{suggestion(name, columns)}"
+            )
     left = [column for column in columns if column not in named]
     takers = left if len(left) in (1, len(unnamed)) else [column for column in left if column in needy]
     if len(takers) == 1:
         unnamed = [sum(unnamed, ())]
     if unnamed and len(unnamed) != len(takers):
         raise InputError(
-            "It is not clear which --by each list of --groups belongs to. Name the column in each, as in "
-            + " ".join(f"--groups {column}=A,B" for column in needy or columns)
+            f"It is not clear which {option('by')} each list of {option('groups')} belongs to. "
+            "Name the column in each, as in "
+            + " ".join(option("groups", f"{column}=A,B") for column in needy or columns)
         )
     lists = named | dict(zip(takers, unnamed, strict=False))
     return {column: tuple(map(clean, items)) for column, items in lists.items()}
@@ -107,23 +119,27 @@ def _apart(given: GroupList, known: Collection[str]) -> list[GroupList]:
     pairs = [item.partition("=") for item in items]
     starts = {fold(clean(before)) if sign else None for before, sign, _ in pairs}
     if name is None and len(starts) > 1 and all(start in known for start in starts):
-        return [(clean(before), listed_values(after, "--groups")) for before, _, after in pairs]
+        return [(clean(before), listed_values(after, option("groups"))) for before, _, after in pairs]
     return [given]
 
 
 def check_categories(categories: Sequence[str], outcome: Condition | None) -> None:
     if not isinstance(outcome, YesNo):
-        raise InputError("--categories lists the values of one column. Give --outcome that column's name alone.")
+        raise InputError(
+            f"{option('categories')} lists the values of one column. Give {option('outcome')} that column's name alone."
+        )
     if len(categories) < 2 and categories != FROM_LABELS:
         raise InputError(
-            "--categories needs two or more values, or the word labels. For the share of one value, give a "
-            f'condition: --outcome "{spell(outcome)} == {categories[0] if categories else "VALUE"}"'
+            f"{option('categories')} needs two or more values, or the word labels. For the share of one value, give a "
+            "condition: " + option("outcome", f'"{spell(outcome)} == {categories[0] if categories else "VALUE"}"')
         )
     if len(categories) > limits.CATEGORIES:
-        raise InputError(f"--categories lists more than the limit of {limits.CATEGORIES} values. List fewer.")
+        raise InputError(f"{option('categories')} lists more than the limit of {limits.CATEGORIES} values. List fewer.")
     if OTHER in categories:
-        raise InputError(f"'{OTHER}' is dpci's name for what --missing no adds. Take it out of --categories.")
-    check_distinct(categories, "--categories", "category")
+        raise InputError(
+            f"'{OTHER}' is dpci's name for what {option('missing', 'no')} adds. Take it out of {option('categories')}."
+        )
+    check_distinct(categories, option("categories"), "category")
 
 
 def check_distinct(values: Sequence[str], flag: str, noun: str) -> None:

@@ -19,6 +19,7 @@ from dpci_cli.privacy.combinations import NO_CONTRASTS, Contrasts
 from dpci_cli.privacy.shape import TableShape
 from dpci_cli.reading.column import Array
 from dpci_cli.reading.values import INVALID, YES, Matcher, read_value, stem
+from dpci_cli.spelling import option
 from dpci_cli.survey.dimensions import Dimension
 from dpci_cli.survey.groups import Comparisons
 from dpci_cli.survey.groups import Group as Group
@@ -79,7 +80,9 @@ def domains_of(question: Question, table: StrataTable, keys: tuple[str, ...]) ->
             kept, block = kept & (place < len(names[at])), block * len(names[at]) + place
     rows = np.flatnonzero(kept)
     if not len(rows):
-        raise InputError(f"No stratum in {table.name} meets --where and --groups. Check their values against it.")
+        raise InputError(
+            f"No stratum in {table.name} meets {option('where')} and {option('groups')}. Check their values against it."
+        )
     rows = rows[np.argsort(block[rows], kind="stable")]
     starts = np.flatnonzero(np.diff(block[rows], prepend=-1))
     if not question.by:
@@ -112,7 +115,9 @@ def _table_of(
     sizes = [len(names[at]) for at in order]
     on_rows = math.prod(len(names[at]) for at in order if not dimensions[at].whole)
     if on_rows * len(blocks) > limits.GROUPS:
-        raise InputError(f"--by makes more than the limit of {limits.GROUPS:,} groups. List fewer with --groups.")
+        raise InputError(
+            f"{option('by')} makes more than the limit of {limits.GROUPS:,} groups. List fewer with {option('groups')}."
+        )
     numbers = (np.arange(on_rows)[:, None] * (math.prod(sizes) // on_rows) + blocks).ravel()
     places = np.stack(np.unravel_index(numbers, sizes), axis=1)[:, np.argsort(order)]  # (cells, dimensions)
 
@@ -158,7 +163,8 @@ def _whole_groups(
         names = list(spellings) if keys == (column,) else _merged(spellings, f"'{column}' in {table.name}")
     if len(names) > limits.GROUPS:
         raise InputError(
-            f"--by {column} makes more than the limit of {limits.GROUPS:,} groups. List fewer with --groups."
+            f"{option('by', column)} makes more than the limit of {limits.GROUPS:,} groups. "
+            f"List fewer with {option('groups')}."
         )
     matcher = matcher_of(names) if dimension.groups else Matcher(names)
     return names, evaluator.positions(matcher, column, table.column(column)).rows()
@@ -173,5 +179,7 @@ def _merged(spellings: Counter[str], where: str) -> list[str]:
     first: dict[str, str] = {}
     for name in names:
         if read_value(name).number is None and (twin := first.setdefault(stem(name), name)) != name:
-            raise InputError(f"{where} has both '{twin}' and '{name}'. Spell them alike, or list both with --groups.")
+            raise InputError(
+                f"{where} has both '{twin}' and '{name}'. Spell them alike, or list both with {option('groups')}."
+            )
     return names

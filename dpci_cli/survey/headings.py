@@ -1,13 +1,13 @@
 """Which column of a published table holds the population, under a header of one level or of several."""
 
 import re
-import shlex
 from collections.abc import Sequence
 
 from dpci_cli.errors import InputError
 from dpci_cli.reading.base import name_key
 from dpci_cli.reading.total_rows import has_total_word
 from dpci_cli.reading.values import read_value
+from dpci_cli.spelling import option, typed
 from dpci_cli.survey.published import UNNAMED, label_rows
 
 LEVEL = " / "  # between the levels of a name, as in `2023 / Total`
@@ -65,7 +65,7 @@ def refuse_part(where: str, header: Sequence[str], top: Rows, at: int) -> None:
         for column, path in paths.items()
     }
     likely = whole or [column for column, path in paths.items() if _is_everyone(path[-1])]
-    choices = " or ".join(f"--strata-population {shlex.quote(names[column])}" for column in (likely or [*names])[:6])
+    choices = " or ".join(typed("strata_population", names[column]) for column in (likely or [*names])[:6])
     raise InputError(
         f"'{header[at]}' in {where} stands over several columns ({', '.join(names.values())}). "
         + (f"Name the one that counts everyone: {choices}" if likely else f"If one counts everyone, name it: {choices}")
@@ -78,8 +78,8 @@ def refuse_title(where: str, name: str, top: Rows, at: int) -> None:
     cells = [read_value(row[at]) for row in top]
     if len(top) > 1 and not any(cell.is_blank or (cell.text or "")[:1].isdigit() for cell in cells):
         raise InputError(
-            f"{where} has no sizes under '{name}'. If that line is a title, add --skip LINES, or name the column "
-            "of sizes with --strata-population COLUMN."
+            f"{where} has no sizes under '{name}'. If that line is a title, add {option('skip', 'LINES')}, or name "
+            f"the column of sizes with {option('strata_population', 'COLUMN')}."
         )
 
 

@@ -5,7 +5,8 @@ from fractions import Fraction
 from dpci_cli.errors import InputError
 from dpci_cli.methods import abilities, find_method
 from dpci_cli.methods.base import Method, Options
-from dpci_cli.settings import WEIGHTING, Settings, flag_of
+from dpci_cli.settings import WEIGHTING, Settings
+from dpci_cli.spelling import option
 from dpci_cli.statistics import find_statistic
 from dpci_cli.statistics.amount import OfAmount
 from dpci_cli.statistics.base import Statistic
@@ -17,11 +18,15 @@ def method_of(settings: Settings) -> Method:
     if settings.weighted and not method.weighted:
         given = next(name for name in WEIGHTING if getattr(settings, name) != getattr(Settings, name))
         raise InputError(
-            f"{method.name} is for stratified simple random samples, and would ignore {flag_of(given)}. "
-            "Use --method weighted. If that is set in another survey's dpci.toml, run `dpci init` on this one."
+            f"{method.name} is for stratified simple random samples, and would ignore {option(given)}. "
+            f"Use {option('method', 'weighted')}. If that is set in another survey's dpci.toml, run `dpci init` on "
+            "this one."
         )
     if settings.weight_scale and not settings.weight_column:
-        raise InputError("--weight-scale multiplies the weights, so it needs --weight-column. Name it, or drop this.")
+        raise InputError(
+            f"{option('weight_scale')} multiplies the weights, so it needs {option('weight_column')}. "
+            "Name it, or drop this."
+        )
     return method
 
 
@@ -40,7 +45,7 @@ def check_answerable(method: Method, options: Options, question: Question) -> No
     abilities.check(method, options, needs)
     if isinstance(options.statistic, OfAmount) and options.statistic.bounds is None:
         raise InputError(
-            f"--statistic {options.statistic.name} needs --bounds L,U: a public range, to which each amount is "
-            "clamped. `dpci inspect` needs none, and suggests some."
+            f"{option('statistic', options.statistic.name)} needs {option('bounds', 'L,U')}: a public range, to which "
+            "each amount is clamped. `dpci inspect` needs none, and suggests some."
         )
     question.sampling.check_public(question.settings, question.table)

@@ -13,6 +13,7 @@ from dpci_cli.reading.base import CONDITION_SYNTAX, ReadOptions, find_column
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.reading.values import fold, read_value
 from dpci_cli.settings import READING, WEIGHTING, Settings
+from dpci_cli.spelling import option
 from dpci_cli.statistics import find_statistic
 from dpci_cli.statistics.amount import OfAmount
 from dpci_cli.survey.bare_names import with_names_quoted
@@ -42,8 +43,8 @@ class Question:
         """`replay` is for a question that only finds a stored release, and so can reveal nothing new."""
         if isinstance(file := settings.strata, Path) and not file.suffix and not os.path.lexists(file):
             raise InputError(
-                f"There is no file {file}. --strata takes a table of the strata; to name the data's stratum column, "
-                f"as R's strata = does, use --stratum {file.name.lstrip('~')}"
+                f"There is no file {file}. {option('strata')} takes a table of the strata; to name the data's stratum "
+                f"column, as R's strata = does, use {option('stratum', file.name.lstrip('~'))}"
             )
         table, path = sampling_of(settings).find_table(settings, inputs, public_sizes, replay)
         not_data = list(filter(None, [path, settings.output, settings.plot]))
@@ -56,13 +57,13 @@ class Question:
     def on_table(
         cls, settings: Settings, public_sizes: bool, table: StrataTable | None, path: Path | None
     ) -> "Question":
-        where = [parse(text, "--where") for text in settings.where]
+        where = [parse(text, option("where")) for text in settings.where]
         parts = [
             part
             for each in where
             for part in (each.parts if isinstance(each, Joined) and each.word == "and" else [each])
         ]
-        outcome = None if settings.counts else parse(settings.outcome, "--outcome")
+        outcome = None if settings.counts else parse(settings.outcome, option("outcome"))
         question = cls(settings, public_sizes, table, path, outcome, tuple(parts), ())
         question = replace(
             question, by=dimensions_of(with_bands(settings), question.is_whole, list(table.columns if table else ()))
@@ -73,38 +74,51 @@ class Question:
             check_categories(settings.categories, outcome)
         for code in settings.na_value if settings.decimal != "," else ():
             if "," in code and all(read_value(part).number is not None for part in code.split("=")[-1].split(",")):
-                raise InputError(f"--na-value takes one code, not '{code}'. Repeat the flag for each.")
+                raise InputError(f"{option('na_value')} takes one code, not '{code}'. Repeat the flag for each.")
         if settings.counts and isinstance(find_statistic(settings.statistic), OfAmount):
             raise InputError(
-                f"With --counts the data has no amounts, so it has no {settings.statistic}. Give the rows."
+                f"With {option('counts', True)} the data has no amounts, so it has no {settings.statistic}. "
+                "Give the rows."
             )
         if settings.counts and settings.unit:
             raise InputError(
-                "With --counts the data has no ids, so --unit cannot be checked. Drop it, or give the rows."
+                f"With {option('counts', True)} the data has no ids, so {option('unit')} cannot be checked. "
+                "Drop it, or give the rows."
             )
         if settings.counts and (question.subpopulation or settings.outcome != "y"):
             raise InputError(
-                "With --counts the outcome is already counted, and rows cannot be told apart: drop --outcome and "
-                "--missing exclude, and use --where and --by only on columns of the strata table."
+                f"With {option('counts', True)} the outcome is already counted, and rows cannot be told apart: "
+                f"drop {option('outcome')} and {option('missing', 'exclude')}, and use {option('where')} and "
+                f"{option('by')} only on columns of the strata table."
             )
         return question
 
     def _check_contrasts(self) -> None:
         """As far as it can be done here. Groups that the strata table lists are checked with the domains."""
         settings, statistic = self.settings, find_statistic(self.settings.statistic, bool(self.settings.categories))
-        flags = {"--standardise": self.standard, "--trend": settings.trend, "--versus": settings.versus}
+        flags = {
+            option("standardise"): self.standard,
+            option("trend", True): settings.trend,
+            option("versus"): settings.versus,
+        }
         for flag in (flag for flag, value in flags.items() if value):
             if statistic.quantiles:
                 raise InputError(
-                    f"{flag} does not apply to quantiles, which are not weighted averages. Use --statistic mean or a "
-                    "share above some amount, or drop it; `dpci compare` gives a difference of two quantiles."
+                    f"{flag} does not apply to quantiles, which are not weighted averages. "
+                    f"Use {option('statistic', 'mean')} or a share above some amount, or drop it; "
+                    "`dpci compare` gives a difference of two quantiles."
                 )
-            if flag != "--versus" and not statistic.is_ratio:
-                raise InputError(f"{flag} is for shares and means, not for --statistic {statistic.name}. Drop one.")
-            if flag != "--standardise" and not self.ways:
-                raise InputError(f"{flag} compares the groups of a table, so it needs --by.")
+            if flag != option("versus") and not statistic.is_ratio:
+                raise InputError(
+                    f"{flag} is for shares and means, not for {option('statistic', statistic.name)}. Drop one."
+                )
+            if flag != option("standardise") and not self.ways:
+                raise InputError(f"{flag} compares the groups of a table, so it needs {option('by')}.")
         if self.standard and settings.per_stratum:
-            raise InputError("--per-stratum gives no standardised estimates. Use --by with the stratum column instead.")
+            raise InputError(
+                f"{option('per_stratum', True)} gives no standardised estimates. "
+                f"Use {option('by')} with the stratum column instead."
+            )
         if settings.versus and all(way.names for way in self.ways):
             reference_group(settings.versus, {way.label: way.names for way in self.ways})
 
@@ -144,9 +158,9 @@ class Question:
     def refuse_bare_names(self, columns: Sequence[str], where: str) -> None:
         """For a name that was taken apart as a condition, such as `smoke or vape`, give the flag as it should be."""
         known, settings = [*columns, *(self.table.columns if self.table else ())], self.settings
-        typed = {"--outcome": [settings.outcome], "--where": settings.where, "--by": settings.by}
+        typed = {option("outcome"): [settings.outcome], option("where"): settings.where, option("by"): settings.by}
         if settings.standardise:
-            typed["--standardise"] = [settings.standardise]
+            typed[option("standardise")] = [settings.standardise]
         for flag, text in ((flag, text) for flag, texts in typed.items() for text in texts):
             odd = sorted(
                 (name for name in known if fold(name) in fold(text) and CONDITION_SYNTAX.search(name)), key=len

@@ -8,6 +8,7 @@ import numpy as np
 from dpci_cli.arrays import Floats
 from dpci_cli.reading.base import Reader
 from dpci_cli.reading.values import Notation, has_number_labels, read_value
+from dpci_cli.spelling import option
 
 
 def whole(number: float) -> float:
@@ -19,7 +20,9 @@ def read_sizes(reader: Reader, position: int, cells: list[Any], problems: list[s
     """Whole numbers, or sampling rates, under the one decimal mark that gives such a reading."""
     where = f"'{reader.columns[position]}' in {reader.name}"
     if has_number_labels(reader.labels.get(position, {})):
-        problems.append(f"{where} has labels that are numbers. Choose with --value-labels labels or codes.")
+        problems.append(
+            f"{where} has labels that are numbers. Choose with {option('value_labels', 'labels')} or codes."
+        )
     if position in reader.merged:
         problems.append(f"{where} has a cell that is merged across rows. Give each stratum its own size.")
     if set(map(type, cells)) == {bytes} and all(map(bytes.isdigit, cells)):
@@ -36,7 +39,10 @@ def read_sizes(reader: Reader, position: int, cells: list[Any], problems: list[s
     if notation.point_is_usual and not notation.decimal and not has_points:
         sound.pop(",", None)
     if len(sound) > 1 and (sound["."] != sound[","]).any():
-        problems.append(f"{where} reads in two ways. Say which is the decimal mark: --decimal . or --decimal ,")
+        problems.append(
+            f"{where} reads in two ways. Say which is the decimal mark: "
+            f"{option('decimal', '.')} or {option('decimal', ',')}"
+        )
     if sound:
         return next(iter(sound.values()))
     numbers = min(readings.values(), key=lambda each: np.isnan(each).sum())
@@ -49,7 +55,7 @@ def read_sizes(reader: Reader, position: int, cells: list[Any], problems: list[s
     else:
         problems.append(
             f"{where} holds '{text}' in row {row + 1} below the header, which is not a whole number. "
-            "Correct or remove that row; if points separate thousands, add --decimal ,"
+            f"Correct or remove that row; if points separate thousands, add {option('decimal', ',')}"
         )
     return numbers
 

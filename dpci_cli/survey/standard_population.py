@@ -8,6 +8,7 @@ from dpci_cli.conditions.syntax import YesNo, parse, spell
 from dpci_cli.errors import InputError
 from dpci_cli.reading.values import Matcher, clean, fold, read_value
 from dpci_cli.settings import GroupList, Settings
+from dpci_cli.spelling import option
 from dpci_cli.survey.dimensions import Dimension, check_distinct
 
 
@@ -15,22 +16,27 @@ def with_bands(settings: Settings) -> Settings:
     """The settings as `dimensions_of` should read them."""
     if settings.standardise is None:
         if settings.standard:
-            raise InputError("--standard needs --standardise COLUMN, to say what its groups or bands are of.")
+            raise InputError(
+                f"{option('standard')} needs {option('standardise', 'COLUMN')}, to say what its groups or bands are of."
+            )
         return settings
     if not settings.standard:
         raise InputError(
-            f"--standardise {settings.standardise} needs a standard population: the number of people in each group "
-            "or band, as in --standard 0-39=560,40-64=310,65+=130"
+            f"{option('standardise', settings.standardise)} needs a standard population: "
+            f"the number of people in each group or band, as in {option('standard', '0-39=560,40-64=310,65+=130')}"
         )
-    condition = parse(settings.standardise, "--standardise")
-    if fold(spell(condition)) in {fold(spell(parse(text, "--by"))) for text in settings.by}:
+    condition = parse(settings.standardise, option("standardise"))
+    if fold(spell(condition)) in {fold(spell(parse(text, option("by")))) for text in settings.by}:
         raise InputError(
-            f"--standardise averages over the groups of {spell(condition)}, so the table cannot also be by them. "
-            f"Drop --by {spell(condition)}; --standard lists its groups."
+            f"{option('standardise')} averages over the groups of {spell(condition)}, so the table cannot also be by "
+            f"them. Drop {option('by', spell(condition))}; {option('standard')} lists its groups."
         )
     if len(settings.by) >= limits.DIMENSIONS:
-        raise InputError(f"A table has at most {limits.DIMENSIONS} ways, and --standardise is one. Give fewer --by.")
-    check_distinct(list(settings.standard), "--standard", "group")
+        raise InputError(
+            f"A table has at most {limits.DIMENSIONS} ways, and {option('standardise')} is one. "
+            f"Give fewer {option('by')}."
+        )
+    check_distinct(list(settings.standard), option("standard"), "group")
     groups = settings.groups
     if isinstance(condition, YesNo) and not any(_is_for(condition.column, each, settings) for each in groups):
         groups = (*groups, (condition.column, tuple(settings.standard)))
@@ -45,7 +51,7 @@ def standard_of(settings: Settings, bands: Dimension) -> dict[str, float]:
             found[at] = number
     if not len(found) == len(bands.names) == len(listed):
         raise InputError(
-            f"--standard lists {_listed(list(listed))}, but the groups of {bands.label} are "
+            f"{option('standard')} lists {_listed(list(listed))}, but the groups of {bands.label} are "
             f"{_listed(bands.names)}. Give one number for each of those."
         )
     return {band: found[at] for at, band in enumerate(bands.names)}

@@ -22,6 +22,7 @@ from dpci_cli.reading.text import TextReader
 from dpci_cli.reading.total_rows import is_total
 from dpci_cli.reading.values import clean, fold, read_value
 from dpci_cli.settings import Settings
+from dpci_cli.spelling import option, renamed
 from dpci_cli.survey import headings, published
 from dpci_cli.survey.scales import refuse_scale
 from dpci_cli.survey.sizes import read_sizes
@@ -63,9 +64,10 @@ def read_strata(file: Any, settings: Settings, with_sample: bool, with_populatio
     errors = []
     for options in dict.fromkeys([own, lent, replace(lent, quotes=settings.quotes)]):
         try:
-            table, reader, guessed = source.read(options)
+            with renamed(encoding="strata_encoding", sheet="strata_sheet", skip="strata_skip"):
+                table, reader, guessed = source.read(options)
         except InputError as error:
-            errors.append(re.sub(r"--(encoding|sheet|skip)\b", r"--strata-\1", str(error)))
+            errors.append(str(error))
             continue
         if guessed and options.encoding != lent.encoding:
             with suppress(InputError):
@@ -137,7 +139,8 @@ class _Source:
         notes = [note for note in reader.notes if note != EMPTY_ROWS and "line break" not in note]
         if guessed:
             notes.append(
-                f"{reader.name} is not UTF-8, and is read as Western text. If it is not, add --strata-encoding."
+                f"{reader.name} is not UTF-8, and is read as Western text. "
+                f"If it is not, add {option('strata_encoding')}."
             )
         table = StrataTable(
             reader.name,
@@ -170,13 +173,14 @@ class _Source:
             found = headings.find_below(named, columns, self._top(reader, options, stack))
         if found is None and named:
             raise InputError(
-                f"{reader.name} has no column '{named}'.{suggestion(named, columns)} Check --strata-population, "
-                "or add --skip LINES if the header is further down."
+                f"{reader.name} has no column '{named}'.{suggestion(named, columns)} Check "
+                f"{option('strata_population')}, or add {option('skip', 'LINES')} if the header is further down."
             )
         if found is None and self._with_population:
             raise InputError(
-                f"{reader.name} has no population column (population, N, popsize, fpc or _TOTAL_). Name it with "
-                "--strata-population COLUMN, or add --skip LINES if the header is further down."
+                f"{reader.name} has no population column (population, N, popsize, fpc or _TOTAL_). "
+                f"Name it with {option('strata_population', 'COLUMN')}, or add {option('skip', 'LINES')} if the "
+                "header is further down."
             )
         if found is not None and self._with_population and isinstance(reader, TextReader):
             headings.refuse_title(reader.name, columns[found], self._top(reader, options, stack), found)

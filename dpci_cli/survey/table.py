@@ -11,6 +11,7 @@ from dpci_cli.errors import InputError
 from dpci_cli.reading.base import find_column
 from dpci_cli.reading.column import Column, text_array
 from dpci_cli.reading.values import Notation, fold
+from dpci_cli.spelling import option
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,8 @@ class StrataTable:
             raise InputError(f"{self.name} has two columns of the same name, '{name}'. Rename one.")
         if name in self.illegible:
             raise InputError(
-                f"'{name}' in {self.name} is neither UTF-8 nor Western text. Name its encoding, such as "
-                "--strata-encoding cp1250, or save it as CSV UTF-8."
+                f"'{name}' in {self.name} is neither UTF-8 nor Western text. "
+                f"Name its encoding, such as {option('strata_encoding', 'cp1250')}, or save it as CSV UTF-8."
             )
 
     def key(self, row: int, names: Sequence[str]) -> dict[str, str]:

@@ -13,7 +13,8 @@ from dpci_cli.paths import folder_of, sidecar
 from dpci_cli.reading.detect import STANDARD_INPUT
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.reading.values import read_value
-from dpci_cli.settings import Settings, flag_of
+from dpci_cli.settings import Settings
+from dpci_cli.spelling import option
 from dpci_cli.survey.sizes import whole
 from dpci_cli.survey.strata import CLUSTERS, MAX_WEIGHT, read_strata
 from dpci_cli.survey.table import StrataTable
@@ -31,22 +32,28 @@ def path_of(table: object) -> Path | None:
 def table_of_sizes(settings: Settings, inputs: Inputs, public_sizes: bool) -> FoundTable:
     given = [name for name in _SIZE_FLAGS if getattr(settings, name) is not None]
     if len(given) > 1:
-        raise InputError(f"{' and '.join(map(flag_of, given))} each give the population sizes. Keep one.")
+        raise InputError(f"{' and '.join(map(option, given))} each give the population sizes. Keep one.")
     if settings.population_column or settings.weight_column:
         if not public_sizes:
             raise InputError(
-                f"{flag_of(given[0])} reads the strata off the data, which private sample sizes rule out. "
-                "Give a public table with --strata (`dpci init` starts one), or use --method joint or weighted."
+                f"{option(given[0])} reads the strata off the data, which private sample sizes rule out. "
+                f"Give a public table with {option('strata')} (`dpci init` starts one), or use "
+                f"{option('method', 'joint')} or weighted."
             )
         return None, None
     if settings.population is not None:
         number = read_value(settings.population).number
         size = whole(float(number)) if number is not None and 1 <= number <= limits.POPULATION else 0.5
         if size % 1:
-            raise InputError(f"--population must be a whole number from 1 to 1e15, not '{settings.population}'.")
+            raise InputError(
+                f"{option('population')} must be a whole number from 1 to 1e15, not '{settings.population}'."
+            )
         if settings.stratum:
-            raise InputError("--population is for one unstratified sample. With --stratum, give --strata FILE.")
-        return StrataTable("--population", {}, np.array([size])), None
+            raise InputError(
+                f"{option('population')} is for one unstratified sample. "
+                f"With {option('stratum')}, give {option('strata', 'FILE')}."
+            )
+        return StrataTable(option("population"), {}, np.array([size])), None
     file = _default_strata(inputs) or _no_table(inputs) if settings.strata is None else settings.strata
     return read_strata(file, settings, public_sizes), path_of(file)
 
@@ -70,7 +77,11 @@ def table_of_weighted_design(settings: Settings, inputs: Inputs) -> FoundTable:
 
 def _bears_on(table: StrataTable, settings: Settings) -> bool:
     """The folder's table may be another survey's. It counts if it has these strata and something to say of them."""
-    asked = {"--where": settings.where, "--by": settings.by, "--standardise": filter(None, [settings.standardise])}
+    asked = {
+        option("where"): settings.where,
+        option("by"): settings.by,
+        option("standardise"): filter(None, [settings.standardise]),
+    }
     conditions = [parse(text, flag) for flag, texts in asked.items() for text in texts]
     wanted = [CLUSTERS, MAX_WEIGHT, *(name for condition in conditions for name in columns_of(condition))]
     return all(map(table.find, settings.stratum)) and any(map(table.find, wanted))
@@ -90,6 +101,7 @@ def _no_table(inputs: Inputs) -> NoReturn:
         raise InputError(f"There is no file {inputs.only_path}. Check the path.")
     looked = " (looked for {} and {})".format(*_places(inputs.only_path)) if inputs.only_path else ""
     raise InputError(
-        f"No strata table was found{looked}. Give the population sizes with --strata FILE, "
-        "--population-column, --weight-column or --population N. `dpci init` starts a table."
+        f"No strata table was found{looked}. Give the population sizes with {option('strata', 'FILE')}, "
+        f"{option('population_column')}, {option('weight_column')} or {option('population', 'N')}. `dpci init` starts "
+        "a table."
     )

@@ -17,7 +17,8 @@ from dpci_cli.designs.weighted import Variance
 from dpci_cli.designs.weights_alone import WeightsAlone
 from dpci_cli.errors import InputError, suggestion
 from dpci_cli.reading.values import fold, read_value
-from dpci_cli.settings import REPLICATE_TYPES, Settings, flag_of
+from dpci_cli.settings import REPLICATE_TYPES, Settings
+from dpci_cli.spelling import option
 from dpci_cli.survey.bounds import Classes, WeightBounds, bounds_of
 from dpci_cli.survey.strata import CLUSTERS
 from dpci_cli.survey.table import StrataTable
@@ -67,7 +68,7 @@ class Weighting:
         elif table and table.find(CLUSTERS):
             raise InputError(
                 f"{table.name} declares clusters, and an interval that ignored them would be too narrow. "
-                "Name their column with --cluster."
+                f"Name their column with {option('cluster')}."
             )
         return cls(
             settings.weight_column,
@@ -138,7 +139,7 @@ class Weighting:
         if not variance.usual_df:
             raise InputError(
                 "Every stratum has just one cluster, which leaves no degrees of freedom. "
-                "Merge strata into pairs, or state the degrees of freedom with --df."
+                f"Merge strata into pairs, or state the degrees of freedom with {option('df')}."
             )
         return variance.usual_df
 
@@ -154,23 +155,26 @@ def scaled(weights: Floats, scale: float) -> Floats:
 
 def check_declaration(settings: Settings) -> None:
     if settings.weight_column is None and (settings.replicates or not settings.unit):
-        raise InputError("The method weighted needs the column of sampling weights. Name it with --weight-column.")
+        raise InputError(
+            f"The method weighted needs the column of sampling weights. Name it with {option('weight_column')}."
+        )
     if stray := [name for name in ("population_column", "population", "counts") if getattr(settings, name)]:
-        raise InputError(f"The method weighted reads each row's weight, and has no {flag_of(stray[0])}. Drop it.")
+        raise InputError(f"The method weighted reads each row's weight, and has no {option(stray[0])}. Drop it.")
     if len(given := [name for name in ("cluster", "replicates", "design_effect") if getattr(settings, name)]) > 1:
-        raise InputError(f"{' and '.join(map(flag_of, given))} each say how to find the variance. Keep one.")
+        raise InputError(f"{' and '.join(map(option, given))} each say how to find the variance. Keep one.")
     for name, needed in _NEEDS.items():
         if getattr(settings, name) and not getattr(settings, needed):
             kinds = f": one of {', '.join(REPLICATE_TYPES)}" if needed == "replicate_type" else ""
-            raise InputError(f"{flag_of(name)} needs {flag_of(needed)}{kinds}. The survey's documentation gives it.")
+            raise InputError(f"{option(name)} needs {option(needed)}{kinds}. The survey's documentation gives it.")
     if settings.fay is not None and settings.replicate_type != "fay":
-        raise InputError("--fay belongs to --replicate-type fay. Drop one of them.")
+        raise InputError(f"{option('fay')} belongs to {option('replicate_type', 'fay')}. Drop one of them.")
     if settings.replicate_type == "fay" and settings.fay is None and not settings.replicate_scale:
-        raise InputError("--replicate-type fay needs Fay's coefficient, such as --fay 0.5.")
+        raise InputError(f"{option('replicate_type', 'fay')} needs Fay's coefficient, such as {option('fay', 0.5)}.")
     if settings.replicate_type == "jkn" and not settings.replicate_scale:
         raise InputError(
-            "--replicate-type jkn needs --replicate-scale, which is (m - 1) / m for m clusters a stratum, each with "
-            "its own replicate. With just one replicate for each pair of clusters, use jk2, whose scale is 1."
+            f"{option('replicate_type', 'jkn')} needs {option('replicate_scale')}, which is (m - 1) / m for m "
+            "clusters a stratum, each with its own replicate. "
+            "With just one replicate for each pair of clusters, use jk2, whose scale is 1."
         )
 
 
@@ -178,20 +182,20 @@ def check_public(settings: Settings, table: StrataTable | None) -> None:
     """A release may take none of these from the data."""
     if settings.max_weight_by and settings.max_weight is None:
         raise InputError(
-            f"A release needs a public bound for each value of '{settings.max_weight_by}': --max-weight A=W,B=W,... "
-            "`dpci inspect` with --max-weight-by alone drafts them."
+            f"A release needs a public bound for each value of '{settings.max_weight_by}': "
+            f"{option('max_weight', 'A=W,B=W,...')} `dpci inspect` with {option('max_weight_by')} alone drafts them."
         )
     if bounds_of(settings, table) is None:
         bounded = "the sum of a unit's weights" if settings.unit else "a weight"
         raise InputError(
-            f"A release needs --max-weight, a public bound on {bounded}: the noise is scaled to it. "
+            f"A release needs {option('max_weight')}, a public bound on {bounded}: the noise is scaled to it. "
             "`dpci inspect` compares bounds, and `dpci init` writes one."
         )
     if settings.cluster and declared_clusters(settings, table) is None:
         raise InputError(
-            "A release needs the public number of clusters: --clusters N for an unstratified sample, or else a "
-            f"column `{CLUSTERS}` in the strata table (--strata). Take it from the survey's documentation; "
-            "`dpci init` writes it only where that tells nothing of one person."
+            f"A release needs the public number of clusters: {option('clusters', 'N')} for an unstratified sample, or "
+            f"else a column `{CLUSTERS}` in the strata table ({option('strata')}). Take it from the survey's "
+            "documentation; `dpci init` writes it only where that tells nothing of one person."
         )
     if settings.cluster and table and table.find(COUNTED_MARK):
         raise InputError(
@@ -203,7 +207,7 @@ def check_public(settings: Settings, table: StrataTable | None) -> None:
 def declared_clusters(settings: Settings, table: StrataTable | None) -> Ints | None:
     if settings.clusters and (settings.stratum or (table and len(table) > 1)):
         raise InputError(
-            f"--clusters is for an unstratified sample. With strata, give the table a column `{CLUSTERS}`."
+            f"{option('clusters')} is for an unstratified sample. With strata, give the table a column `{CLUSTERS}`."
         )
     if settings.clusters:
         sizes = [settings.clusters]
@@ -230,9 +234,9 @@ def _replicate_columns(settings: Settings, columns: Sequence[str]) -> tuple[str,
     if len(numbered) < 2:
         stems = {name.rstrip("0123456789") for name in columns if name[-1:].isdigit()}
         raise InputError(
-            f"The data has no replicate weights named '{prefix}' and digits.{suggestion(prefix, stems)} "
-            "Give --replicates the part of their names before the number. If they are in another file, join it to "
-            "this one first."
+            f"The data has no replicate weights named '{prefix}' and digits.{suggestion(prefix, stems)} Give "
+            f"{option('replicates')} the part of their names before the number. "
+            "If they are in another file, join it to this one first."
         )
     last = max(numbered)
     if last > limits.REPLICATES:
@@ -246,7 +250,7 @@ def _replicate_columns(settings: Settings, columns: Sequence[str]) -> tuple[str,
     if settings.replicate_type in ("sdr", "brr", "fay") and len(numbered) % 4 and not settings.replicate_scale:
         raise InputError(
             f"Balanced replicates come in fours, but the data has {len(numbered)}, so the column {prefix}{last + 1} "
-            "is probably missing. Export all of them; if the set is whole, state its --replicate-scale."
+            f"is probably missing. Export all of them; if the set is whole, state its {option('replicate_scale')}."
         )
     return tuple(numbered[number] for number in sorted(numbered))
 

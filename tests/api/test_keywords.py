@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import dpci_cli
-from dpci_cli.api.boundary import in_keywords
+from dpci_cli.spelling import in_python, option, options, typed
 from scripts import keywords
 from tests.helpers import ROOT, write
 
@@ -71,28 +71,29 @@ def test_a_release_loads_no_planning_and_no_pandas(tiny):
 
 
 @pytest.mark.parametrize(
-    ("flags", "reworded"),
+    ("spell", "as_flags", "as_keywords"),
     [
-        ("Use --missing exclude to skip, or --missing no.", 'Use missing="exclude" to skip, or missing="no".'),
-        ("A release needs --max-weight, a bound.", "A release needs max_weight=, a bound."),
-        ("Give --rho 0.01, or --epsilon 1 --delta 1e-6.", "Give rho=0.01, or epsilon=1, delta=1e-6."),
-        ("Give --rho or --epsilon, not both.", "Give rho= or epsilon=, not both."),
-        ("If it is meant, add --no-strict.", "If it is meant, add strict=False."),
-        ("Name it: --change --earlier-wave N.", "Name it: change=True, earlier_wave=N."),
-        ("--exact must be true or false.", "exact= must be true or false."),
-        ("If so, add --na-value -99 --na-value 999", "If so, add na_value=[-99, 999]"),
-        ("Say: --decimal . or --decimal ,", 'Say: decimal="." or decimal=","'),
-        ("Give --ledger a/b.json, or --groups A,B.", 'Give ledger="a/b.json", or groups="A,B".'),
-        ("It needs --groups A,B,... since.", 'It needs groups="A,B,..." since.'),
-        ("The table's rows (--strata) are the groups' rows.", "The table's rows (strata=) are the groups' rows."),
-        ('Use --where "`a --by` is not missing".', 'Use where="`a --by` is not missing".'),
-        ("Drop --wave, or run `dpci budget init --change`.", "Drop wave=, or run `dpci budget init --change`."),
-        ("Run:\ndpci plan d.csv --sample N\nor --p 0.1", "Run:\ndpci plan d.csv --sample N\nor p=0.1"),
-        ("No 'it's --by x' in --by.csv or a--by; --nothing.", "No 'it's --by x' in --by.csv or a--by; --nothing."),
+        (lambda: option("max_weight"), "--max-weight", "max_weight="),
+        (lambda: option("missing", "exclude"), "--missing exclude", 'missing="exclude"'),
+        (lambda: options(epsilon=1, delta="1e-6"), "--epsilon 1 --delta 1e-6", "epsilon=1, delta=1e-6"),
+        (lambda: option("strict", False), "--no-strict", "strict=False"),
+        (lambda: options(change=True, earlier_wave="N"), "--change --earlier-wave N", "change=True, earlier_wave=N"),
+        (lambda: option("na_value", -99, 999), "--na-value -99 --na-value 999", "na_value=[-99, 999]"),
+        (lambda: option("decimal", ","), "--decimal ,", 'decimal=","'),
+        (lambda: option("where", '"a --by b"'), '--where "a --by b"', 'where="a --by b"'),
+        (lambda: typed("stratum", "AGE GROUP"), "--stratum 'AGE GROUP'", 'stratum="AGE GROUP"'),
     ],
 )
-def test_flags_become_keywords(flags, reworded):
-    assert in_keywords(flags) == reworded
+def test_an_option_is_spelled_for_its_caller(spell, as_flags, as_keywords):
+    with in_python():
+        assert spell() == as_keywords
+    assert spell() == as_flags
+
+
+def test_an_error_on_a_counting_thread_names_keywords_too(tiny):
+    write("d.csv", 'stratum,y,note\na,1,"5 inch\na,0,x\nb,1,x\nb,0,x\n')
+    with pytest.raises(dpci_cli.InputError, match='quotes="none"'):
+        dpci_cli.interval("d.csv", rho=1)
 
 
 def test_errors_and_notes_name_keywords_in_python_alone(dpci, tiny, caplog):

@@ -12,7 +12,6 @@ import pandas as pd
 import pytest
 
 import dpci_cli
-from dpci_cli.api.boundary import in_keywords
 from tests.helpers import write
 
 HEALTH = "health.csv", "--weight-column", "weight", "--stratum", "stratum", "--cluster", "psu", "--outcome", "diabetes"
@@ -20,6 +19,11 @@ RELEASE = "interval", *HEALTH, "--max-weight", "900", "--rho", "0.5"
 PLAIN = "--weight-column", "w", "--max-weight", "10"
 CLUSTERED = *PLAIN, "--cluster", "c", "--clusters", "2"
 REPLICATED = *PLAIN, "--replicates", "r", "--replicate-type", "brr"
+
+
+def letters(message):
+    """The same whether it names flags or keywords."""
+    return re.sub(r"[\W_]", "", message)
 
 
 def test_init_leads_to_a_release(dpci, sample):
@@ -108,8 +112,9 @@ def test_a_design_that_does_not_fit_is_refused_on_every_road(dpci, monkeypatch, 
         ran = dpci(*call, "--rho", "1", "--ledger", "l.json")
         assert ran.refused(words), ran.err
         assert "SECRET" not in ran.err
-    with pytest.raises(dpci_cli.InputError, match=re.escape(in_keywords(words))):
+    with pytest.raises(dpci_cli.InputError) as refusal:
         dpci_cli.interval(pd.read_csv("d.csv"), **keywords, rho=1, ledger="l.json")
+    assert letters(words) in letters(str(refusal.value).replace("=True", ""))
     assert not Path("l.json").exists()
 
 

@@ -24,7 +24,7 @@ from dpci_cli.privacy.budget import ADD_REMOVE, SUBSTITUTE, resolve_delta
 from dpci_cli.release.batch import read_batch
 from dpci_cli.release.budgets import Named, ledger_path
 from dpci_cli.safe_text import printable
-from dpci_cli.settings import flag_of
+from dpci_cli.spelling import option
 from dpci_cli.version import __version__
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ def make_report(
         page = _render("proposal.html", values | {"name": given.name})
     else:
         if stray := [name for name, value in (own | {"data": data}).items() if value is not None]:
-            raise InputError(f"{flag_of(stray[0])} is for a proposed batch. Drop it, or name the batch: FILE.toml.")
+            raise InputError(f"{option(stray[0])} is for a proposed batch. Drop it, or name the batch: FILE.toml.")
         opened = Ledger.open(ledger_path(file, {"ledger": ledger, "config": config}), must_exist=True)
         path = opened.file.path
         inputs = {name for entry in opened.releases.values() for name in entry["question"].get("inputs", ())}
@@ -82,12 +82,14 @@ def _check_output(path: Path | None, keep: Iterable[Path]) -> None:
     if is_device(path):
         return
     if path.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"--output {path} must end in .html. For a PDF, print the page from a browser.")
+        raise InputError(f"{option('output', path)} must end in .html. For a PDF, print the page from a browser.")
     if path.is_file():  # a ledger does not name every file that matters, so only an earlier page gives way
         with path.open("rb") as file:
             start = file.read(300)
         if start and _OURS not in start:
-            raise InputError(f"--output {path} is not a page that dpci made, and was left alone. Choose another path.")
+            raise InputError(
+                f"{option('output', path)} is not a page that dpci made, and was left alone. Choose another path."
+            )
 
 
 @cache

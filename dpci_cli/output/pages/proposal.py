@@ -10,13 +10,13 @@ from dpci_cli.ledger.accounts import Ledger
 from dpci_cli.output.pages import tables
 from dpci_cli.output.pages.guarantee import Guarantee
 from dpci_cli.planning.assumptions import FROM_INIT
-from dpci_cli.planning.mock_samples import SIZES_SHOWN
-from dpci_cli.planning.table_plan import FOR_A_CLOSER_FORECAST, TablePlan
+from dpci_cli.planning.mock_samples import sizes_shown
+from dpci_cli.planning.table_plan import TablePlan, for_a_closer_forecast
 from dpci_cli.release import slips
 from dpci_cli.release.question_words import question_in_words
 from dpci_cli.release.request import Call
 
-_FLAG_HINT = re.compile(r" \(--[a-z-]+\)")  # for the operator, and noise to a board
+_FLAG_HINT = re.compile(r" \((--[a-z-]+|[a-z_]+=)\)")  # for the operator, and noise to a board
 _FACTS_SHOWN = (
     "The page shows the figures of `plan` in dpci.toml, which `dpci init` rounded from the data. If even those are "
     "secret, replace them with the survey's published ones."
@@ -24,7 +24,7 @@ _FACTS_SHOWN = (
 
 
 def _for_a_board(text: str) -> str:
-    return _FLAG_HINT.sub("", text).removesuffix(FOR_A_CLOSER_FORECAST).rstrip()
+    return _FLAG_HINT.sub("", text).removesuffix(for_a_closer_forecast()).rstrip()
 
 
 def proposal_of(call: Call, plans: Sequence[TablePlan], delta: float, tell: Callable[[str], None]) -> dict[str, Any]:
@@ -44,8 +44,8 @@ def proposal_of(call: Call, plans: Sequence[TablePlan], delta: float, tell: Call
         tell(doubt)
     for reason in dict.fromkeys(plan.reason for plan in plans if plan.reason):
         tell(f"Some tables on the page have no predicted widths. {reason}")
-    if any(SIZES_SHOWN in plan.assumptions for plan in plans):
-        tell(SIZES_SHOWN)
+    if any(sizes_shown() in plan.assumptions for plan in plans):
+        tell(sizes_shown())
     if any(FROM_INIT in assumption for plan in plans for assumption in plan.assumptions):
         tell(_FACTS_SHOWN)
     if over:
