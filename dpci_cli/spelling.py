@@ -9,7 +9,8 @@ from contextvars import ContextVar
 
 _IN_PYTHON = ContextVar("in_python", default=False)
 _RENAMED: ContextVar[Mapping[str, str]] = ContextVar("renamed")
-_NEEDS_NO_QUOTES = re.compile(r'-?\d+(\.\d+)?(e[-+]?\d+)?|[A-Z]+|".*"')  # a number, a placeholder, or quoted text
+_NEEDS_NO_QUOTES = re.compile(r'-?\d+(\.\d+)?(e[-+]?\d+)?|".*"')  # a number, or text that has them
+_PLACEHOLDERS = {*"DKNPRW", "ADDRESS", "COLUMN", "DELTA", "FILE", "LEVEL", "LINES", "NAME", "RHO"}
 
 
 @contextmanager
@@ -72,6 +73,6 @@ def _as_flag(name: str, value: object) -> str:
 
 
 def _as_python(value: object) -> str:
-    if isinstance(value, bool) or _NEEDS_NO_QUOTES.fullmatch(str(value)):
+    if isinstance(value, bool) or str(value) in _PLACEHOLDERS or _NEEDS_NO_QUOTES.fullmatch(str(value)):
         return str(value)
     return json.dumps(str(value), ensure_ascii=False)

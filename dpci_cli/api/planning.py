@@ -11,7 +11,7 @@ from dpci_cli.errors import InputError
 from dpci_cli.output.destination import Destination
 from dpci_cli.reading.inputs import Inputs
 from dpci_cli.settings import convert, layered, listed_values
-from dpci_cli.spelling import option
+from dpci_cli.spelling import in_python, option
 
 
 @front_door(PlanOptions)
@@ -31,10 +31,12 @@ def plan(file: Files | None = None, data: Files | None = None, **options: Unpack
     paths: list[Any] = []
     for each in (file, data):
         paths += each if isinstance(each, list | tuple) else [] if each is None else [each]
-    planned = plan_for(paths[0] if len(paths) == 1 else paths or None, **given)
+    survey = paths[0] if len(paths) == 1 else paths or None
+    planned = plan_for(survey, **given)
     destination = Destination.checked(shown.format, shown.output, keep=planned.sources) if shown.output else None
     if destination and destination.output:
-        destination.show(plan_report(planned.document))
+        with in_python(False):  # a file is the same as the command would write, so its advice names flags
+            destination.show(plan_report(plan_for(survey, **given).document))
     return Plan(plan_report(planned.document))
 
 

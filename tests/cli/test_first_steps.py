@@ -4,6 +4,7 @@ import io
 import re
 import shlex
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -70,8 +71,9 @@ def test_the_steps_that_init_prints_run_as_printed(dpci, design):
     said = dpci("init", "d.csv", *design.split()).out
     steps = re.findall(r"^(?:\d\. )?To [^:]+: dpci (.*)$", said, re.MULTILINE)
     assert len(steps) == 4
-    assert ("--sample 130" in said) != ("--public-sizes" in design)  # 128, rounded
-    assert ("--weight-ratio 1.5\n" in said) == ("--cluster" in design)  # a bound of 200 over a mean of 131.5
+    facts = tomllib.loads(Path("dpci.toml").read_text()).get("plan", {})
+    assert (facts.get("sample") == 130) != ("--public-sizes" in design)  # 128, rounded
+    assert (facts.get("mean-weight") == 130) == ("--cluster" in design)  # 131.5, rounded
     for step in steps:
         ran = dpci(*shlex.split(re.sub("CAP|RHO", "1", step)))
         assert ran.status == 0, ran.err

@@ -85,7 +85,7 @@ def test_plots_and_pages_have_negative_ticks(monkeypatch):
     monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: drawn.append(figure.axes[0]))
     forest_plot([StyledRelease.of(release(scale=1000), Style(percent=True))], Path("p.png"))
     assert "-40k" in [label.get_text() for label in drawn[0].get_xticklabels()]
-    assert "-50k" in [label for _, label in released(release(scale=1000), plot=True).axis.ticks]
+    assert "-50k" in [label for _, label in released(release(scale=1000), plot=True)[0].axis.ticks]
 
 
 @pytest.mark.parametrize("statistic", ["proportion", "total"])
