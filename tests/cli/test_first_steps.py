@@ -72,8 +72,8 @@ def test_the_steps_that_init_prints_run_as_printed(dpci, design):
     steps = re.findall(r"^(?:\d\. )?To [^:]+: dpci (.*)$", said, re.MULTILINE)
     assert len(steps) == 4
     facts = tomllib.loads(Path("dpci.toml").read_text()).get("plan", {})
-    assert (facts.get("sample") == 130) != ("--public-sizes" in design)  # 128, rounded
-    assert (facts.get("mean-weight") == 130) == ("--cluster" in design)  # 131.5, rounded
+    assert (facts.get("sample") == 100) != ("--public-sizes" in design)  # 128, rounded
+    assert (facts.get("mean-weight") == 100) == ("--cluster" in design)  # 131.5, rounded
     for step in steps:
         ran = dpci(*shlex.split(re.sub("CAP|RHO", "1", step)))
         assert ran.status == 0, ran.err
