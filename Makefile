@@ -44,6 +44,7 @@ coverage: $(VENV)/.dev
 	$(if $(TABLES),$(BIN)/python -m benchmarks.weighted_tables $(TABLES))
 	$(BIN)/python -m benchmarks.amount_coverage
 	$(BIN)/python -m benchmarks.contrast_coverage
+	$(BIN)/python -m benchmarks.agreement
 	$(BIN)/python -m benchmarks.forecast_accuracy
 	$(BIN)/python -m benchmarks.respondents
 

@@ -1,4 +1,4 @@
-"""Differentially private confidence intervals for proportions from survey samples."""
+"""Survey tables with differentially private confidence intervals."""
 
 from typing import TYPE_CHECKING, Any
 

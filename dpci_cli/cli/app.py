@@ -45,11 +45,11 @@ def dpci(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Differentially private confidence intervals for proportions from survey samples.
+    """Survey tables with differentially private confidence intervals.
 
     \b
     Examples:
-      dpci init survey.csv --stratum region --population-column fpc
+      dpci init survey.csv --weight-column wt --stratum stratum --cluster psu
       dpci interval survey.csv --outcome "status == unemployed" --rho 0.01
 
     Exit status: 0 done, 2 bad call or input, 3 refused by the budget, 1 anything else.
