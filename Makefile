@@ -12,8 +12,9 @@ demo: $(VENV)/.ready
 	$(BIN)/dpci budget init "$$scratch/health.csv" --rho 0.5 >/dev/null && \
 	$(BIN)/dpci interval "$$scratch/health.csv" --by region --rho 0.1 --format table
 
+# Each core already has a worker, so threads for linear algebra would only get in one another's way.
 test: $(VENV)/.dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
 # The oldest version that pyproject.toml allows of each dependency. The test tools have no floors, so they come after.
 test-lowest:
@@ -60,11 +61,13 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.batches
 	$(BIN)/python -m benchmarks.exact
 
-$(VENV)/.ready: pyproject.toml
+$(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.ready: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e .
 	@touch $@
 
-$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.ready
+$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e '.[$*]'
 	@touch $@

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import sqlite3
 import subprocess
 import sys
@@ -28,6 +29,16 @@ def blocks(page, *languages):
     return [(language, code) for skipped, language, code in found if language in languages and not skipped]
 
 
+def plain_calls(code):
+    """The arguments of each line, if all are calls of dpci that need nothing of a shell. They then spare a start-up."""
+    lines = code.replace("\\\n", " ").splitlines()
+    if all(
+        line.startswith("dpci ") and not re.search(r"[$`]|[|<>;&*]", re.sub(r'"[^"$`]*"', "", line)) for line in lines
+    ):
+        return [shlex.split(line, comments=True)[1:] for line in lines]
+    return None
+
+
 def commands(command, name="dpci"):
     yield name, command
     for each, child in getattr(command, "commands", {}).items():
@@ -35,10 +46,15 @@ def commands(command, name="dpci"):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh", "python")], ids=lambda page: page.name)
-def test_a_pages_commands_run(sample, page):
+def test_a_pages_commands_run(dpci, sample, page):
     for language, code in blocks(page, "sh", "python", "toml"):
         if language == "toml":
             write(code.split()[1], code)
+            continue
+        if language == "sh" and (calls := plain_calls(code)):
+            for call in calls:
+                ran = dpci(*call)
+                assert ran.status == 0, f"{code}\n{ran.err}"
             continue
         runner = ["bash", "-ec"] if language == "sh" else [sys.executable, "-c"]
         done = subprocess.run([*runner, code], env=ENVIRONMENT, capture_output=True, text=True)

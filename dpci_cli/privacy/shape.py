@@ -67,10 +67,10 @@ class TableShape(NamedTuple):
 
 def pool(values: NDArray[Number], level: NDArray[np.int64], combine: np.ufunc = np.add) -> NDArray[Number]:
     """Combine the cells, on the last axis, that fall in each row of a level."""
-    if (np.diff(level) < 0).any():
+    if (level[1:] < level[:-1]).any():
         order = np.argsort(level, kind="stable")
         values, level = values[..., order], level[order]
-    starts = np.flatnonzero(np.diff(level, prepend=-1))
+    starts = np.flatnonzero(np.concatenate([[True], level[1:] != level[:-1]]))
     if len(starts) == len(level):
         return values
     pooled: NDArray[Number] = combine.reduceat(values, starts, axis=-1)

@@ -3,6 +3,7 @@
 Forking after the imports puts the kills inside the release and not in Python's start-up.
 """
 
+import gc
 import os
 import random
 import signal
@@ -12,9 +13,10 @@ import time
 import filelock  # noqa: F401
 import pyarrow.csv  # noqa: F401
 
+import dpci_cli.output.delivery
 import dpci_cli.privacy.noise
-import dpci_cli.release.path  # noqa: F401
-from dpci_cli.cli.app import run
+import dpci_cli.reading.text  # noqa: F401
+from dpci_cli.cli.app import command_line, run
 
 
 def start(name):
@@ -31,6 +33,8 @@ def duration(name):
 
 
 if __name__ == "__main__":
+    command_line(("interval",))
+    gc.disable()  # as the command does
     generator, delay = random.Random(0), duration("first")
     killed = attempt = 0
     while killed < int(sys.argv[1]):
