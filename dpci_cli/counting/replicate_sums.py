@@ -1,14 +1,14 @@
 """Sums a batch's replicate deviations by cell. Tables with the same deviations share the work of finding them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from dpci_cli.counting.deviations import Deviations
-from dpci_cli.counting.sparse import FEW_CELLS, by_cell
+from dpci_cli.counting.sparse import by_cell
 from dpci_cli.reading.column import Array, Coded
 
-_MOST_STACKED = 256  # cells in one product of matrices
+_MOST_CELLS_STACKED = 256  # of one table; the product of a stack has a line for every cell
 
 
 class ReplicateSums:
@@ -40,35 +40,41 @@ def fill(tables: Sequence[ReplicateSums]) -> None:
 
 
 def _fill_alike(tables: Sequence[ReplicateSums], deviations: Deviations) -> None:
-    small = [table for table in tables if table.own_way is None and len(table.cells) <= FEW_CELLS]
-    stacks, others = list(_stacks(small)), [table for table in tables if table not in small]
+    small = [table for table in tables if table.own_way is None and len(table.cells) <= _MOST_CELLS_STACKED]
+    stack = _Stack(small) if len(small) > 1 else None
+    alone = [table for table in tables if not (stack and table in small)]
     for rows, values in deviations.chunks():
-        for stack in stacks:
-            _add_stacked(stack, rows, values)
-        for table in others:
+        if stack:
+            stack.add(rows, values)
+        for table in alone:
             if table.own_way:
                 table.own_way(rows, values)
             else:
                 table.sums[1:] += by_cell(values, table.places[rows], len(table.cells))
+    if stack:
+        stack.hand_out()
     for table in tables:
         table.deviations = deviations
 
 
-def _stacks(tables: Sequence[ReplicateSums]) -> Iterator[list[ReplicateSums]]:
-    stack: list[ReplicateSums] = []
-    for table in tables:
-        if sum(len(each.cells) for each in (*stack, table)) > _MOST_STACKED:
-            yield stack
-            stack = []
-        stack.append(table)
-    if stack:
-        yield stack
+class _Stack:
+    """Several tables as one list of cells, so that one product of matrices sums them all. Whole numbers stay exact."""
 
+    def __init__(self, tables: Sequence[ReplicateSums]) -> None:
+        self.tables = tables
+        self.starts = np.cumsum([0, *(len(table.cells) for table in tables)])
+        places = [table.places + start for table, start in zip(tables, self.starts, strict=False)]
+        self.places = np.stack(places, dtype=np.int32).T.copy()  # (rows, tables)
+        self.sums = np.zeros((self.starts[-1], len(tables[0].sums) - 1))
 
-def _add_stacked(tables: Sequence[ReplicateSums], rows: slice, values: Array) -> None:
-    """One product of matrices is several times as quick as one for each table. On whole numbers it is exact."""
-    is_in_cell = np.concatenate([table.places[rows] == np.arange(len(table.cells))[:, None] for table in tables])
-    sums, start = is_in_cell.astype(np.float64) @ values.T, 0
-    for table in tables:
-        table.sums[1:] += sums[start : start + len(table.cells)].T
-        start += len(table.cells)
+    def add(self, rows: slice, values: Array) -> None:
+        from scipy.sparse import csc_array
+
+        places = self.places[rows]
+        first_of_row = np.arange(0, places.size + 1, len(self.tables), dtype=np.int32)
+        is_in_cell = csc_array((np.ones(places.size), places.ravel(), first_of_row), (len(self.sums), len(places)))
+        self.sums += is_in_cell @ values.T
+
+    def hand_out(self) -> None:
+        for table, sums in zip(self.tables, np.split(self.sums, self.starts[1:-1]), strict=True):
+            table.sums[1:] = sums.T

@@ -8,7 +8,7 @@ import numpy as np
 from dpci_cli.reading.column import Array, Coded
 
 _TIDY_AT = 2**19  # entries
-FEW_CELLS = 32
+_FEW_CELLS = 32
 CHUNK_ROWS = 2**16  # so many rows' arithmetic stays in the cache
 
 
@@ -87,7 +87,7 @@ def chunks(rows: int) -> list[slice]:
 
 def by_cell(values: Array, places: Array, cells: int) -> Array:
     """Each line of values summed by cell. On whole numbers both ways are exact."""
-    if cells <= FEW_CELLS:
+    if cells <= _FEW_CELLS:
         return np.asarray((places == np.arange(cells)[:, None]).astype(np.float64) @ values.T).T
     return np.stack([np.bincount(places, line, cells) for line in values])
 

@@ -48,7 +48,7 @@ def batch(design, tables):
 def test_a_batch_asks_exactly_what_its_tables_would_alone(frame, monkeypatch, unit):
     asked = rounds_of(monkeypatch)
     monkeypatch.setattr(deviations, "_CHUNK_CELLS", 60)
-    monkeypatch.setattr(replicate_sums, "_MOST_STACKED", 8)
+    monkeypatch.setattr(replicate_sums, "_MOST_CELLS_STACKED", 8)
     monkeypatch.setattr(memory, "BATCH_ROWS", 120)
     together = asked(dpci_cli.publish, batch(DESIGN | unit, TABLES), data=frame, release_id="b")
     alone = [asked(dpci_cli.interval, frame, **DESIGN | unit | table, rho="1/8") for table in TABLES]
