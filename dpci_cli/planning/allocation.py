@@ -11,8 +11,9 @@ from dpci_cli.spelling import option
 FEWEST_ROWS = 2  # a variance needs two
 
 
-def proportional(population: Floats, total: int, flag: str = option("total_sample")) -> Ints:
-    return _spread(lambda level: level * population, population, total, flag)
+def proportional(population: Floats, total: int, name: str = "total_sample") -> Ints:
+    """`name` is the option that gave the total."""
+    return _spread(lambda level: level * population, population, total, name)
 
 
 def neyman(population: Floats, proportion: Floats, total: int, least: Floats | float = 0) -> Ints:
@@ -49,15 +50,13 @@ def _candidates(population: Floats, proportion: Floats, total: int, count_varian
         yield _spread(sizes, population, total)
 
 
-def _spread(
-    sizes: Callable[[float], Floats], population: Floats, total: int, flag: str = option("total_sample")
-) -> Ints:
+def _spread(sizes: Callable[[float], Floats], population: Floats, total: int, name: str = "total_sample") -> Ints:
     """Whole sample sizes that sum to the total, from sizes that grow with a level."""
     most = np.floor(population)
     least = np.minimum(most, FEWEST_ROWS)
     if not least.sum() <= total <= most.sum():
         raise InputError(
-            f"{flag} must be from {least.sum():,.0f} (two rows a stratum) to {most.sum():,.0f} (everyone)."
+            f"{option(name)} must be from {least.sum():,.0f} (two rows a stratum) to {most.sum():,.0f} (everyone)."
         )
     low, high = 1e-30, 1e30
     for _ in range(64):

@@ -44,7 +44,7 @@ def with_sample(table: StrataTable, total: int | None, noted: int | None, said: 
             )
         return replace(table, sample=np.array([total]))
     said.append(f"The {total:,} rows are spread in proportion to the strata, for want of a `sample` column.")
-    return replace(table, sample=allocation.proportional(table.population, total, option("sample")))
+    return replace(table, sample=allocation.proportional(table.population, total, "sample"))
 
 
 def stratified(composition: Composition, public_sizes: bool) -> Mock:

@@ -32,7 +32,8 @@ def exact(value: object, flag: str, like: str = "0.001, 1e-3 or 1/152") -> Fract
     return Fraction(match[1]) / Fraction(match[2] or 1)
 
 
-def parse_rho(value: object, flag: str = option("rho")) -> Fraction:
+def parse_rho(value: object, flag: str | None = None) -> Fraction:
+    flag = flag or option("rho")
     rho = exact(value, flag)
     if not SMALLEST_RHO <= rho <= LARGEST_RHO:
         raise InputError(f"{flag} must be a positive number from 1e-12 to 1e12, not '{value}'.")

@@ -90,6 +90,15 @@ def test_an_option_is_spelled_for_its_caller(spell, as_flags, as_keywords):
     assert spell() == as_flags
 
 
+def test_a_default_option_is_spelled_for_each_call_and_not_at_import(dpci, tiny):
+    assert dpci("interval", "d.csv", "--rho", "x").refused("--rho must")
+    assert dpci("plan", "d.csv", "--p", "0.1", "--rho", "1", "--total-sample", "1").refused("--total-sample must")
+    with pytest.raises(dpci_cli.InputError, match="rho= must"):
+        dpci_cli.interval("d.csv", rho="x")
+    with pytest.raises(dpci_cli.InputError, match="total_sample= must"):
+        dpci_cli.plan("d.csv", p=0.1, rho=1, total_sample=1)
+
+
 def test_an_error_on_a_counting_thread_names_keywords_too(tiny):
     write("d.csv", 'stratum,y,note\na,1,"5 inch\na,0,x\nb,1,x\nb,0,x\n')
     with pytest.raises(dpci_cli.InputError, match='quotes="none"'):
