@@ -115,11 +115,7 @@ def _differ_in_one_way(release: Release, one: Row, other: Row) -> bool:
     if not (one.part and other.part and one.level == other.level == "group" and one.category == other.category):
         return False
     ways = sum(one.part.key[way] != other.part.key[way] for way in release.ways)
-    return (
-        ways == 1
-        and not recorded_statistic(release.statistic).quantiles
-        and not recorded_statistic(release.statistic).quantiles
-    )
+    return ways == 1 and not recorded_statistic(release.statistic).quantiles
 
 
 def _correlation_within(release: Release, one: Row, other: Row, independent: bool) -> str:

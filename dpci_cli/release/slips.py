@@ -80,12 +80,15 @@ def in_replays(call: Call, ledger: Ledger) -> Iterator[str]:
 
 def in_repeats(fresh: Sequence[Request], ledger: Ledger, content: Content) -> Iterator[str]:
     """A user who only wants a table in another format is apt to run its command again."""
-    if len(fresh) == 1 and not fresh[0].name:
-        for entry in list(filter(fresh[0].repeats, content.releases_in(ledger)))[-1:]:
-            yield (
-                f"This table was released from the same data on {entry['time']}. To show that one again, in any "
-                f"format and at no cost, add {typed('release_id', entry['release_id'])}"
-            )
+    if len(fresh) != 1 or fresh[0].name:  # a batch has an ID of its own, so its rerun is free
+        return
+    repeated = [entry for entry in content.releases_in(ledger) if fresh[0].repeats(entry)]
+    if repeated:
+        latest = repeated[-1]
+        yield (
+            f"This table was released from the same data on {latest['time']}. To show that one again, in any "
+            f"format and at no cost, add {typed('release_id', latest['release_id'])}"
+        )
 
 
 def in_wave_number(ledger: Ledger, wave: int | None) -> Iterator[str]:
